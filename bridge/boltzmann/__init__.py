@@ -1,0 +1,1 @@
+"""Exact equilibrium, without listing the states."""

@@ -1,0 +1,112 @@
+"""`equilibrium`: a model's Boltzmann averages, as a dataset."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bridge.boltzmann.averages import Ensemble
+from bridge.boltzmann.elimination import Elimination, Table
+from bridge.forms.kinetics import check_tallies
+from bridge.model.cubes import value_in
+from bridge.model.model import Model
+from bridge.model.parts import Complex
+from bridge.model.states import allowed_states
+from bridge.scans import Axis, ScanArgument, axes_of, models_of
+from converters.definitions import in_order
+from converters.errors import InputError, UnsupportedError
+from converters.expression import Sym, evaluate
+from converters.version import __version__
+
+_CELLS_AT_ONCE = 1 << 22
+
+
+def equilibrium_of(model: Model, scan: ScanArgument = None, states: bool = False) -> xr.Dataset:
+    if not model.complexes:
+        raise InputError(
+            f"{model.name} has no complex, so it has no Boltzmann averages; `import` finds the "
+            "complexes in a reaction network"
+        )
+    axes = axes_of(model, scan)
+    check_tallies(model)
+    parts = [_solve(batch, states) for batch in _batches(model, axes)]
+    dims, shape = [axis.name for axis in axes], [len(axis.values) for axis in axes]
+    coords: dict[str, Any] = {
+        a.name: (a.name, a.values, {"units": a.unit, "logarithmic": int(a.logarithmic)}) for a in axes
+    }
+    data: dict[str, Any] = {
+        name: (dims, np.concatenate([averages[name] for averages, _ in parts]).reshape(shape))
+        for name in parts[0][0]
+    }
+    if states:
+        for name in {"state", "complex", "free_energy", "probability"}.intersection([*data, *dims]):
+            raise UnsupportedError(f"the table of states needs the name {name!r}; rename the model's own")
+        table = xr.concat([each for _, each in parts], "point", join="outer", fill_value={"free_energy": np.inf, "probability": 0})
+        labels = [label.rpartition(" ") for label in table["state"].values.tolist()]
+        coords |= {"state": [bits for *_, bits in labels], "complex": ("state", [name for name, *_ in labels])}
+        data |= {name: ([*dims, "state"], table[name].values.reshape(*shape, -1)) for name in ("free_energy", "probability")}
+    attrs = {"model": model.name, "gibbsbridge": __version__, "observables": list(model.observables)}
+    return xr.Dataset(data, coords, attrs)
+
+
+def _batches(model: Model, axes: Sequence[Axis]) -> Iterator[list[Model]]:
+    """The scan's models, in runs that share their complexes and fit in memory together."""
+    cells = 1
+    for name, complex_ in model.complexes.items():
+        with model.document.at("complexes", name):
+            groups = [*complex_.terms, *(pattern.variables for pattern in complex_.forbidden)]
+            cells = max(cells, Elimination(complex_.variables, groups).cells)
+
+    def shape(each: Model) -> list[Any]:
+        return [(c.energy, c.forbidden, c.ligands) for c in each.complexes.values()]
+
+    for _, alike in itertools.groupby(models_of(model, axes), shape):
+        while batch := list(itertools.islice(alike, max(1, _CELLS_AT_ONCE // cells))):
+            yield batch
+
+
+def _solve(models: list[Model], states: bool) -> tuple[dict[str, Table], xr.Dataset]:
+    model = models[0]
+    values = {name: np.array([each.values[name] for each in models]) for name in model.values}
+    starts = [each.initial_amounts() for each in models]
+    amounts = {name: np.array([each[name] for each in starts]) for name in starts[0]}
+    omega = np.array([each.omega for each in models])
+    concentrations = {name: amount / omega for name, amount in amounts.items()}
+    ensembles, copies, averages = {}, {}, {}
+    for name, complex_ in model.complexes.items():
+        with model.document.at("complexes", name):
+            ensembles[name] = Ensemble(complex_, values, concentrations, values[model.thermal_name])
+        copies[name] = np.array([each.copies(each.complexes[name]) for each in models])
+        averages |= {v: copies[name] * ensembles[name].average(Sym(v)) for v in complex_.on}
+    known = values | amounts
+    for name in in_order({name: readout.formula for name, readout in model.observables.items()}):
+        readout = model.observables[name]
+        with model.document.at("observables", name):
+            tallies = {
+                key: copies[tally.complex] * ensembles[tally.complex].average(tally.formula)
+                for key, tally in readout.tallies.items()
+            }
+        known[name] = np.broadcast_to(evaluate(readout.formula, known | tallies), omega.shape)
+    averages |= {name: known[name] for name in model.observables}
+    tables = [_states(model, c, ensembles[n], values, concentrations) for n, c in model.complexes.items()] if states else []
+    return averages, xr.concat(tables, "state") if tables else xr.Dataset()
+
+
+def _states(
+    model: Model, complex_: Complex, ensemble: Ensemble, values: dict[str, Table], concentrations: dict[str, Table]
+) -> xr.Dataset:
+    with model.document.at("complexes", complex_.name):
+        states = allowed_states(complex_)
+    log_weights = ensemble.log_weights(states)
+    energies = 0.0 - log_weights * values[model.thermal_name][:, None]
+    for ligand in complex_.ligands:
+        holding = value_in(states, ligand.bound, complex_.position) > 0
+        energies[np.outer(concentrations[ligand.species] == 0, holding)] = np.inf
+    bits = [format(state, f"0{len(complex_.on)}b")[::-1] for state in states.tolist()]
+    table = {
+        "free_energy": (("point", "state"), energies),
+        "probability": (("point", "state"), np.exp(log_weights - ensemble.log_z[:, None])),
+    }
+    return xr.Dataset(table, {"state": [f"{complex_.name} {each}" for each in bits]}).sortby("state")

@@ -1,0 +1,23 @@
+"""A model as a reaction network, in one of several forms."""
+
+from bridge.forms.kinetics import check_kinetics
+from bridge.forms.rules import RulesForm
+from bridge.forms.states import StatesForm
+from bridge.forms.variables import VariablesForm
+from bridge.model.model import Model
+from converters.errors import InputError, unknown
+from converters.network import Network
+
+FORMS = {"states": StatesForm, "variables": VariablesForm, "rules": RulesForm}
+
+
+def expand(model: Model, form: str = "states", whole: bool = False) -> Network:
+    """The reaction network, with every off rate from detailed balance.
+
+    `whole` rounds an amount that was given as a concentration to whole molecules, as SSA needs.
+    """
+    if form not in FORMS:
+        raise InputError(unknown("form", form, FORMS))
+    builder = FORMS[form](model, whole)
+    check_kinetics(model)
+    return builder.network()

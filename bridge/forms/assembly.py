@@ -1,0 +1,314 @@
+"""What every form shares: the parameters, free species, plain reactions and events."""
+
+import json
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+from bridge.model.host import units_of
+from bridge.model.model import Model
+from bridge.model.parts import Amount, Complex, Process, Tally
+from bridge.model.steps import Step, as_formula, in_context
+from converters.definitions import depending_on, needed_by
+from converters.dimensions import with_dimensions
+from converters.errors import warn
+from converters.expression import NOW, ONE, ZERO, Expr, Num, Op, Sym, add, apply, mul, names_in, number, show, substitute
+from converters.identifiers import Namer
+from converters.network import (
+    NO_META,
+    Assignment,
+    Compartment,
+    Event,
+    MassAction,
+    Meta,
+    Network,
+    Observable,
+    Parameter,
+    Participant,
+    Reaction,
+    Species,
+    Structure,
+    participants,
+)
+from converters.stochastic import is_whole
+from converters.transform import changeable, extended
+from converters.units import AMOUNT, AVOGADRO, CONCENTRATION, ENERGY, NUMBER, VOLUME, Dimension
+
+# Systems Biology Ontology terms
+COMPARTMENT, ENTITY, NON_COVALENT_COMPLEX = 290, 240, 253
+FORWARD_CONSTANT, REVERSE_CONSTANT = 153, 156
+BINDING, DISSOCIATION, CONFORMATIONAL_TRANSITION, PROCESS = 177, 180, 181, 375
+
+_KINDS = {term: Meta(sbo=term) for term in (BINDING, DISSOCIATION, CONFORMATIONAL_TRANSITION, PROCESS)}
+
+LocalStep = tuple[dict[str, int], dict[str, int], tuple[MassAction, MassAction]]
+"""The ligands taken up, those released, and the forward and reverse laws."""
+
+
+class Form(ABC):
+    """Builds the network. A subclass says how a complex is written."""
+
+    name = ""
+    explanation = ""
+
+    def __init__(self, model: Model, whole: bool) -> None:
+        self.model, self.whole = model, whole
+        self.namer = Namer([*model.names, *(r.name for r in model.reactions), *(e.name for e in model.events)])
+        self.thermal = Sym(model.thermal_name)
+        self.formulas = dict(model.parameters)
+        self.about: dict[str, Meta] = {model.thermal_name: Meta("thermal energy")}
+        self.species: list[Species] = []
+        self.reactions: list[Reaction] = []
+        self.observables: list[Observable] = []
+        self.reservoirs = {name for name, pool in model.species.items() if pool.fixed}
+        self.reservoirs |= model.host.boundary if model.host else set()
+        self._constants: dict[Expr, Expr] = {}
+        self._laws: dict[Expr, MassAction] = {}
+        self._sides: dict[tuple[tuple[str, int], ...], tuple[Participant, ...]] = {}
+
+    @abstractmethod
+    def add_complex(self, complex_: Complex) -> None:
+        """Add its species and its steps, and make each variable readable under its name."""
+
+    @abstractmethod
+    def add_process(self, process: Process, complex_: Complex) -> None:
+        """Add a reaction whose law names the complex's variables."""
+
+    @abstractmethod
+    def tally(self, tally: Tally) -> Expr:
+        """The sum over the copies, in the form's own species."""
+
+    def network(self) -> Network:
+        model = self.model
+        if model.host and not (model.species or model.complexes or model.reactions or model.observables or model.events):
+            return model.host
+        for name, pool in model.species.items():
+            start = self.amount(pool.initial, name, pool.fixed)
+            self.add_species(name, start, Meta(name, sbo=ENTITY), boundary=pool.fixed)
+        for complex_ in model.complexes.values():
+            self.add_complex(complex_)
+        for process in model.reactions:
+            if process.complex is None:
+                self.add_reaction(process.name, process.reactants, process.products, self.law(process, process.law))
+            else:
+                self.add_process(process, model.complexes[process.complex])
+        for name, readout in model.observables.items():
+            tallies = {key: self.tally(tally) for key, tally in readout.tallies.items()}
+            self.observables.append(Observable(name, substitute(readout.formula, tallies), meta=Meta(name)))
+        return self._finished(self._events())
+
+    @cached_property
+    def omega(self) -> Expr:
+        """Ω = N_A × volume, which turns mol/L into molecules."""
+        avogadro, omega = self.namer.fresh("N_A"), self.namer.fresh("Omega")
+        self.formulas[avogadro] = Num(AVOGADRO / self.model.scale.molecules, AMOUNT / Dimension(mole=1))
+        self.formulas[omega] = Sym(avogadro) * Sym(self.model.volume_name)
+        self.about |= {avogadro: Meta("amount per mole"), omega: Meta("amount per mol/L")}
+        return Sym(omega)
+
+    def amount(self, amount: Amount, name: str, fixed: bool = False) -> Expr:
+        names = names_in(amount.value)
+        if not amount.is_concentration:
+            return amount.value if names else Num(self.model.amount(amount))
+        if not all(each in self.model.parameters for each in names):
+            return amount.value * self.omega
+        molecules = self.model.amount(amount)
+        if self.whole and not fixed and self.model.scale.molecules == 1 and not is_whole(molecules):
+            warn(f"{name}: {molecules:.6g} molecules are rounded to {round(molecules)} for SSA")
+            return Num(float(round(molecules)))
+        return amount.value * self.omega if names else Num(molecules)
+
+    def add_species(self, name: str, start: Expr | None, meta: Meta, boundary: bool = False, structure: Structure | None = None) -> None:
+        self.species.append(Species(name, self.model.volume_name, start, boundary, structure=structure, meta=meta))
+
+    def constant(self, label: str, formula: Expr, sbo: int = FORWARD_CONSTANT) -> Expr:
+        """A parameter for a rate constant; the same one for the same formula. It stays live."""
+        if formula not in self._constants:
+            named = names_in(formula)
+            if isinstance(formula, Sym) or not all(name in self.formulas for name in named):
+                self._constants[formula] = formula
+            else:
+                name = self.namer.fresh(label)
+                self.formulas[name], self.about[name] = formula, Meta(sbo=sbo)
+                self._constants[formula] = Sym(name)
+        return self._constants[formula]
+
+    def mass_action(self, constant: Expr) -> MassAction:
+        return self._laws.setdefault(constant, MassAction(constant))
+
+    def law(self, process: Process, formula: Expr, context: Iterable[str] = ()) -> MassAction | Expr:
+        """A reaction's law in molecules, from its `k` or `rate` in one context."""
+        if not process.mass_action:
+            return formula
+        order = sum(process.reactants.values())
+        if order > 1:
+            formula /= self.omega ** (order - 1)
+        return self.mass_action(self.constant("_".join(["k", process.name, *context]), formula))
+
+    def on_and_off(self, step: Step, change: Iterable[float], on: Expr, energy: Expr) -> tuple[Expr, Expr]:
+        """The step's two constants in molecules, by detailed balance."""
+
+        def per_molecule(constant: Expr, counts: list[int]) -> Expr:
+            fractions = (each.free_fraction**n for each, n in zip(step.complex.ligands, counts))
+            return mul(constant, *fractions) / (self.omega ** sum(counts) if any(counts) else ONE)
+
+        taken, released = step.exchange(change)
+        off = on * apply("exp", energy / self.thermal)
+        excess = sum(taken) - sum(released)
+        if excess:  # G° is for ligands at 1 mol/L; this factor only puts the units right
+            off *= Num(1.0, CONCENTRATION**excess)
+        return per_molecule(on, taken), per_molecule(off, released)
+
+    def step_in(self, step: Step, ones: frozenset[str]) -> LocalStep | None:
+        """The step where these of its context's variables are 1; None if its on rate is 0 there."""
+        on = in_context(step.on, step.complex, ones)
+        if on == ZERO:
+            return None
+        change = step.change_in(ones)
+        energy = add(*(c for term, c in step.energy_change.items() if term <= ones))
+        forward, reverse = self.on_and_off(step, change, on, energy)
+        label = "_".join([step.name, *step.complex.ordered(ones)])
+        constants = self.constant(f"k_on_{label}", forward), self.constant(f"k_off_{label}", reverse, REVERSE_CONSTANT)
+        return *self.ligands_in(step, change), (self.mass_action(constants[0]), self.mass_action(constants[1]))
+
+    def ligands_in(self, step: Step, change: Iterable[float]) -> tuple[dict[str, int], dict[str, int]]:
+        """The free molecules before and after the step."""
+        sides: tuple[dict[str, int], dict[str, int]] = {}, {}
+        for side, counts in zip(sides, step.exchange(change)):
+            for ligand, count in zip(step.complex.ligands, counts):
+                if count:
+                    side[ligand.species] = side.get(ligand.species, 0) + count
+        return sides
+
+    def add_reaction(
+        self,
+        name: str,
+        reactants: Mapping[str, int],
+        products: Mapping[str, int],
+        law: MassAction | Expr,
+        kind: int = PROCESS,
+    ) -> None:
+        # Simulators count 2 X as X(X − 1) even where X is a reservoir, which is never used up.
+        held = {s: n for s, n in reactants.items() if n > 1 and s in self.reservoirs}
+        if held and isinstance(law, MassAction):
+            law = MassAction(mul(law.forward, *(Sym(s) for s, n in held.items() for _ in range(n))))
+            reactants = {s: n for s, n in reactants.items() if s not in held}
+        if reactants or products:
+            self.reactions.append(Reaction(name, self._side(reactants), self._side(products), law, meta=_KINDS[kind]))
+
+    def add_catalysed(self, label: str, state: str, process: Process, law: MassAction | Expr) -> None:
+        """Add a reaction that happens for each copy in a state, and leaves that as it is."""
+        law = law if isinstance(law, MassAction) else law * Sym(state)
+        sides = ({state: 1, **side} for side in (process.reactants, process.products))
+        self.add_reaction(self.namer.fresh(label), next(sides), next(sides), law)
+
+    def _side(self, molecules: Mapping[str, int]) -> tuple[Participant, ...]:
+        key = tuple(molecules.items())
+        if key not in self._sides:
+            self._sides[key] = participants(molecules)
+        return self._sides[key]
+
+    def add_step(
+        self,
+        names: tuple[str, str],
+        before: Mapping[str, int],
+        after: Mapping[str, int],
+        laws: tuple[MassAction | None, MassAction | None],
+    ) -> None:
+        """Add both directions of a step; a law of None leaves one out."""
+        growth = sum(before.values()) - sum(after.values())
+        kinds = (BINDING, DISSOCIATION) if growth > 0 else (DISSOCIATION, BINDING)
+        for name, left, right, law, kind in zip(names, (before, after), (after, before), laws, kinds):
+            if law is not None:
+                self.add_reaction(self.namer.fresh(name), left, right, law, kind if growth else CONFORMATIONAL_TRANSITION)
+
+    def _events(self) -> tuple[Event, ...]:
+        """Events at one time happen in the order of the file."""
+        model, events = self.model, []
+        times = [number(event.at, model.values) for event in model.events]
+        for index, event in enumerate(model.events):
+            assignments = tuple(
+                Assignment(name, self.amount(value, name, name in self.reservoirs) if value.is_concentration else value.value)
+                for name, value in event.values.items()
+            )
+            shared = times.count(times[index]) > 1
+            events.append(
+                Event(
+                    event.name,
+                    Op("ge", (NOW, event.at)),
+                    assignments,
+                    priority=Num(float(len(times) - index)) if shared else None,
+                    initially_true=times[index] > 0,
+                    values_from_trigger_time=not shared,
+                )
+            )
+        return tuple(events)
+
+    def _finished(self, events: tuple[Event, ...]) -> Network:
+        model, volume = self.model, self.model.volume_name
+        stepping = {each.target for event in events for each in event.assignments}
+        ruled = {name for name, f in self.formulas.items() if names_in(f) and name not in stepping}
+        if volume not in depending_on(stepping, model.parameters):
+            ruled.discard(volume)
+        parts: dict[str, Any] = {
+            "species": tuple(self.species),
+            "reactions": tuple(self.reactions),
+            "events": events,
+            "observables": tuple(self.observables),
+        }
+        # An infinite energy has done its work in the list of states. Left in, it would look
+        # as if it could be changed.
+        infinite = {name for name, value in model.values.items() if name in model.parameters and math.isinf(value)}
+        if infinite:
+            others = [f for name, f in self.formulas.items() if name not in infinite]
+            others += [law for r in self.reactions if (law := r.rate)] + [o.value for o in self.observables]
+            infinite -= needed_by({name for f in others for name in names_in(f)}, self.formulas)
+        size = self.formulas[volume]
+        parts["compartments"] = (
+            Compartment(volume, None if volume in ruled else size, volume not in ruled, 3, VOLUME, Meta("cell", sbo=COMPARTMENT)),
+        )
+        parts["parameters"] = tuple(
+            Parameter(
+                name,
+                None if name in ruled else formula,
+                name not in ruled and name not in stepping,
+                formula.unit if isinstance(formula, Num) else None,
+                self.about.get(name, NO_META if name not in model.parameters else Meta(name)),
+            )
+            for name, formula in self.formulas.items()
+            if name != volume and name not in infinite
+        )
+        parts["assignment_rules"] = tuple(
+            Assignment(name, f) for name, f in self.formulas.items() if name in ruled and name not in infinite
+        )
+        if model.host is not None:
+            return extended(changeable(model.host, stepping), **parts)
+        network = Network(
+            model.name,
+            **parts,
+            units=units_of(model.scale),
+            meta=Meta(model.name, self._notes(infinite)),
+            source=json.dumps({"form": self.name, "model": model.to_dict()}).replace("&", "\\u0026"),
+        )
+        return with_dimensions(network, self._hints(infinite))
+
+    def _hints(self, left_out: set[str]) -> list[tuple[Expr, Dimension]]:
+        hints: list[tuple[Expr, Dimension]] = [(self.thermal, ENERGY)]
+        for complex_ in self.model.complexes.values():
+            hints += [(ligand.free_fraction, NUMBER) for ligand in complex_.ligands]
+            hints += [(coefficient, ENERGY) for coefficient in complex_.standard_energy.values()]
+        return [(f, dimension) for f, dimension in hints if left_out.isdisjoint(names_in(f))]
+
+    def _notes(self, infinite: set[str]) -> str:
+        paragraphs = [self.model.notes]
+        for complex_ in self.model.complexes.values():
+            energy = show(as_formula(complex_, complex_.terms))
+            if len(energy) < 4000:
+                paragraphs.append(f"The free energy of {complex_.name}, in kcal/mol: {energy}")
+        if self.model.complexes:
+            paragraphs.append(f"{self.explanation} Every off rate follows from the energies by detailed balance.")
+        if infinite:
+            paragraphs.append(f"Infinite, and left out with the states that they forbid: {', '.join(sorted(infinite))}.")
+        return "\n\n".join(filter(None, paragraphs))

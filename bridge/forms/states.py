@@ -1,0 +1,94 @@
+"""The `states` form: one species for each allowed state. Right for every solver."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from bridge.forms.assembly import NON_COVALENT_COMPLEX, Form
+from bridge.forms.kinetics import edges
+from bridge.model.cubes import States, mask_of, names_of
+from bridge.model.model import Model
+from bridge.model.parts import Complex, Process, Tally
+from bridge.model.states import allowed_states
+from bridge.model.steps import Step, in_context, steps_of
+from converters.expression import ZERO, Expr, Sym, add, names_in
+from converters.network import MassAction, Meta, Observable, Structure
+
+_Result = TypeVar("_Result")
+
+
+class StatesForm(Form):
+    name = "states"
+    explanation = "Each allowed state of a complex is a species."
+
+    def __init__(self, model: Model, whole: bool) -> None:
+        super().__init__(model, whole)
+        self.states: dict[str, States] = {}
+        for name, complex_ in model.complexes.items():
+            with model.document.at("complexes", name):
+                self.states[name] = allowed_states(complex_)
+        self.ids: dict[str, list[str]] = {}
+
+    def add_complex(self, complex_: Complex) -> None:
+        states, variables = self.states[complex_.name], complex_.variables
+        starts: dict[int, Expr] = {}
+        for state, copies in complex_.initial:
+            mask = mask_of(state, complex_.position)
+            starts[mask] = starts.get(mask, ZERO) + self.amount(copies, complex_.name)
+        ids = self.ids[complex_.name] = []
+        for mask in states.tolist():
+            ones = names_of(mask, variables)
+            ids.append(self.namer.fresh("_".join([complex_.name, *(ones or ["empty"])])))
+            bits = tuple(mask >> bit & 1 for bit in range(len(variables)))
+            meta = Meta(f"{complex_.name}({', '.join(ones)})", sbo=NON_COVALENT_COMPLEX)
+            structure = Structure(complex_.name, variables, bits)
+            self.add_species(ids[-1], starts.get(mask, ZERO), meta, structure=structure)
+        for step in steps_of(complex_):
+            self._add_step(step)
+        for name in variables:
+            total = self.tally(Tally(complex_.name, Sym(name)))
+            self.observables.append(Observable(name, total, meta=Meta(f"copies of {complex_.name} with {name} = 1")))
+
+    def _per_context(
+        self, complex_: Complex, states: States, names: Iterable[str], work: Callable[[frozenset[str]], _Result]
+    ) -> list[_Result]:
+        """A result for each state, worked out once for each distinct context."""
+        contexts, which = np.unique(states & mask_of(names, complex_.position), return_inverse=True)
+        results = [work(frozenset(names_of(each, complex_.variables))) for each in contexts.tolist()]
+        return [results[index] for index in which.tolist()]
+
+    def _add_step(self, step: Step) -> None:
+        complex_ = step.complex
+        states, ids = self.states[complex_.name], self.ids[complex_.name]
+        sources, targets = edges(step, states)
+        found = self._per_context(complex_, states[sources], step.context, partial(self.step_in, step))
+        for source, target, local in zip(sources.tolist(), targets.tolist(), found):
+            if local is not None:
+                taken, released, laws = local
+                a, b = ids[source], ids[target]
+                names = f"{a}__{step.name}_on", f"{b}__{step.name}_off"
+                self.add_step(names, {a: 1, **taken}, {b: 1, **released}, laws)
+
+    def add_process(self, process: Process, complex_: Complex) -> None:
+        def work(ones: frozenset[str]) -> MassAction | Expr | None:
+            formula = in_context(process.law, complex_, ones)
+            return None if formula == ZERO else self.law(process, formula, complex_.ordered(ones))
+
+        context = names_in(process.law).keys() & complex_.on.keys()
+        laws = self._per_context(complex_, self.states[complex_.name], context, work)
+        for state, law in zip(self.ids[complex_.name], laws):
+            if law is not None:
+                self.add_catalysed(f"{process.name}__{state}", state, process, law)
+
+    def tally(self, tally: Tally) -> Expr:
+        complex_ = self.model.complexes[tally.complex]
+        context = names_in(tally.formula).keys() & complex_.on.keys()
+        values = self._per_context(
+            complex_, self.states[complex_.name], context, lambda ones: in_context(tally.formula, complex_, ones)
+        )
+        groups: dict[Expr, list[Expr]] = {}
+        for state, value in zip(self.ids[complex_.name], values):
+            groups.setdefault(value, []).append(Sym(state))
+        return add(*(value * add(*members) for value, members in groups.items()))

@@ -1,0 +1,119 @@
+"""The `variables` form: a pair of species for each variable, so that size follows the terms.
+
+A rate then depends on the other variables through a formula. That is exact where each variable is
+0 or 1, as under SSA; an ODE solver would put averages into it.
+"""
+
+from collections.abc import Iterable, Mapping
+
+from bridge.forms.assembly import ENTITY, REVERSE_CONSTANT, Form
+from bridge.model.model import Model
+from bridge.model.parts import Complex, Pattern, Process, Tally, Term
+from bridge.model.steps import Step, as_formula, indicator, steps_of
+from converters.errors import LimitError
+from converters.expression import ONE, Expr, Num, Sym, add, mul, rewrite
+from converters.network import MassAction, Meta, Observable
+from converters.stochastic import check_whole
+
+MAX_VARIABLES = 200_000
+"""Over all copies."""
+
+ONLY_SSA = (
+    "This form is exact only under stochastic simulation (SSA): an ODE solver would give a "
+    "mean-field approximation."
+)
+
+
+class VariablesForm(Form):
+    name = "variables"
+    explanation = f"Each binary variable of each copy is a pair of species, on and off. {ONLY_SSA}"
+
+    def __init__(self, model: Model, whole: bool = True) -> None:
+        super().__init__(model, whole=True)
+        self.copies: dict[str, list[dict[str, str]]] = {}
+        """For each copy of each complex: variable → the species that is 1 when it is."""
+        self.off: dict[str, str] = {}
+        """For each of those species, its partner."""
+
+    def add_complex(self, complex_: Complex) -> None:
+        starts = self._starts(complex_)
+        copies = self.copies[complex_.name] = []
+        for number, state in enumerate(starts, start=1):
+            suffix = f"_copy{number}" if len(starts) != 1 else ""
+            copies.append({v: self.namer.fresh(v + suffix) if suffix else v for v in complex_.on})
+            for variable, on in copies[-1].items():
+                self.off[on] = self.namer.fresh(f"{on}_off")
+                for name, bit in ((on, 1), (self.off[on], 0)):
+                    start = Num(float((variable in state) == bit))
+                    self.add_species(name, start, Meta(f"{on} = {bit}", sbo=ENTITY))
+        for step in steps_of(complex_):
+            self._add_step(step)
+        for name in complex_.on if len(starts) != 1 else ():
+            self.observables.append(Observable(name, self.tally(Tally(complex_.name, Sym(name))), meta=Meta(name)))
+
+    def _starts(self, complex_: Complex) -> list[frozenset[str]]:
+        counts = []
+        for _, copies in complex_.initial:
+            self.amount(copies, complex_.name)  # for its warning about rounding
+            count = self.model.amount(copies)
+            counts.append(round(count))
+            if not copies.is_concentration:
+                check_whole(complex_.name, count)
+        if sum(counts) * len(complex_.on) > MAX_VARIABLES:
+            raise LimitError(
+                f"{sum(counts):,} copies of {complex_.name} have more than the limit of "
+                f"{MAX_VARIABLES:,} variables in the variables form; use the states form"
+            )
+        return [state for (state, _), count in zip(complex_.initial, counts) for _ in range(count)]
+
+    def _add_step(self, step: Step) -> None:
+        complex_, changes = step.complex, list(step.changes())
+        energy = as_formula(complex_, step.energy_change)
+        for index, change in enumerate(changes):
+            # Where a step may or may not release a ligand, each case is a reaction of its own.
+            case = mul(*(_equals(complex_, terms, n, {c[i] for c in changes}) for i, (terms, n) in enumerate(zip(step.binding, change))))
+            on, off = self.on_and_off(step, change, step.on, energy)
+            label = f"{step.name}_{index + 1}" if len(changes) > 1 else step.name
+            forward = mul(self.constant(f"k_on_{label}", on), case, _unless(complex_, step.blocked_after))
+            reverse = mul(self.constant(f"k_off_{label}", off, REVERSE_CONSTANT), case, _unless(complex_, step.blocked_before))
+            taken, released = self.ligands_in(step, change)
+            for copy in self.copies[complex_.name]:
+                before, after = (self._species_of(complex_, copy, side) for side in (step.before, step.after))
+                suffix = copy[complex_.variables[0]].removeprefix(complex_.variables[0])
+                names = f"{label}{suffix}__on", f"{label}{suffix}__off"
+                laws = MassAction(_in_copy(forward, copy)), MassAction(_in_copy(reverse, copy))
+                self.add_step(names, before | taken, after | released, laws)
+
+    def _species_of(self, complex_: Complex, copy: Mapping[str, str], side: Pattern) -> dict[str, int]:
+        return {copy[v] if v in side.ones else self.off[copy[v]]: 1 for v in complex_.ordered(side.variables)}
+
+    def add_process(self, process: Process, complex_: Complex) -> None:
+        total = self.tally(Tally(complex_.name, process.law))
+        self.add_reaction(process.name, process.reactants, process.products, self.law(process, total))
+
+    def tally(self, tally: Tally) -> Expr:
+        return add(*(_in_copy(tally.formula, copy) for copy in self.copies[tally.complex]))
+
+
+def _in_copy(formula: Expr, copy: Mapping[str, str]) -> Expr:
+    return rewrite(formula, lambda n: Sym(copy[n.name]) if isinstance(n, Sym) and n.name in copy else None)
+
+
+def _unless(complex_: Complex, blocked: Iterable[Pattern]) -> Expr:
+    """0 where one of the patterns holds, and 1 elsewhere."""
+    return mul(*(_complement(complex_, pattern) for pattern in blocked))
+
+
+def _complement(complex_: Complex, pattern: Pattern) -> Expr:
+    if len(pattern.variables) == 1:
+        return indicator(complex_, Pattern(pattern.zeros, pattern.ones))
+    return ONE - indicator(complex_, pattern)
+
+
+def _equals(complex_: Complex, terms: Mapping[Term, float], value: int, others: Iterable[int]) -> Expr:
+    """1 where the polynomial has this value, and 0 where it has one of the others.
+
+    It is Lagrange's polynomial, because GillesPy2 takes no conditions in a rate.
+    """
+    count = as_formula(complex_, {term: Num(n) for term, n in terms.items()})
+    return mul(*((count - other) / (value - other) for other in sorted(others) if other != value))

@@ -1,0 +1,1 @@
+"""`Model`: what a person writes, read and validated."""

@@ -1,0 +1,134 @@
+"""Reading one `[complexes.NAME]` table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bridge.model.document import Key
+from bridge.model.energy import Energy
+from bridge.model.parts import Amount, Complex, Ligand, Pattern, Transition
+from bridge.model.scope import LIGAND, PARAMETER, SPECIES, VARIABLE, Scope
+from converters.errors import BridgeError, InputError, unknown
+from converters.expression import Expr, names_in, number
+from converters.units import ENERGY, NUMBER
+
+COMPLEX_KEYS = ("on", "energy", "ligands", "copies", "initial", "transitions")
+
+
+def read_complex(scope: Scope, name: str, table: Mapping[str, Any]) -> Complex:
+    return _Reader(scope, name, table).complex()
+
+
+class _Reader:
+    def __init__(self, scope: Scope, name: str, table: Mapping[str, Any]) -> None:
+        self.scope, self.document, self.name, self.table = scope, scope.document, name, table
+        self.key: Key = ("complexes", name)
+
+    def complex(self) -> Complex:
+        document, key = self.document, self.key
+        on = {v: self._on((*key, "on", v), value, v) for v, value in self.table["on"].items()}
+        ligands = document.table((*key, "ligands"), self.table.get("ligands", {}))
+        energy = self._energy(list(on), list(ligands))
+        transitions = document.items((*key, "transitions"), self.table.get("transitions", []))
+        return Complex(
+            self.name,
+            on,
+            energy.terms(),
+            tuple(energy.forbidden),
+            tuple(self._ligand(symbol, value, energy) for symbol, value in ligands.items()),
+            tuple(self._transition(index, value) for index, value in enumerate(transitions)),
+            self._initial(),
+        )
+
+    def _formula(self, key: Key, value: Any, *kinds: str) -> Expr:
+        expr = self.scope.formula(key, value, (PARAMETER, VARIABLE, *kinds))
+        for name in names_in(expr):
+            if self.scope.owner.get(name, self.name) != self.name:
+                cause = f"{name!r} is a variable of {self.scope.owner[name]}, not of {self.name}"
+                raise self.document.fault(key, cause)
+        return expr
+
+    def _on(self, key: Key, value: Any, variable: str | None = None) -> Expr:
+        expr = self._formula(key, value)
+        if variable in names_in(expr):
+            raise self.document.fault(key, f"the on rate of {variable!r} can't depend on {variable!r} itself")
+        self.scope.check_size(key, expr, "an on rate")
+        return expr
+
+    def _energy(self, variables: list[str], symbols: list[str]) -> Energy:
+        scope, key = self.scope, (*self.key, "energy")
+        stated = self.document.required(self.key, self.table, "energy")
+        parts = {(*key, n): v for n, v in stated.items()} if isinstance(stated, Mapping) else {key: stated}
+        # A ligand's symbol belongs to its complex, so that each complex can have its own `p`.
+        for symbol in symbols:
+            scope.declare((*self.key, "ligands", symbol), LIGAND)
+        energy = Energy(variables, symbols, scope.values)
+        for part, value in parts.items():
+            try:
+                expr = self._formula(part, value, LIGAND)
+            except BridgeError as error:
+                if "unknown name" in str(error) and "did you mean" not in str(error):
+                    error.args = (f"{error} a variable is declared in `on`, a constant in [parameters]",)
+                raise
+            with self.document.at(*part):
+                for coefficient in dict.fromkeys(energy.add(expr)):
+                    scope.expect(part, coefficient, ENERGY)
+        for symbol in symbols:
+            del scope.kinds[symbol]
+        return energy
+
+    def _ligand(self, symbol: str, value: Any, energy: Energy) -> Ligand:
+        scope, document, key = self.scope, self.document, (*self.key, "ligands", symbol)
+        table = {"species": value} if isinstance(value, str) else value
+        document.table(key, table, ("species", "standard", "free_fraction"))
+        species = document.text((*key, "species"), document.required(key, table, "species"))
+        if scope.kinds.get(species) != SPECIES:
+            known = [name for name, kind in scope.kinds.items() if kind == SPECIES]
+            raise document.fault((*key, "species"), unknown("species", species, known))
+        standard = scope.quantity((*key, "standard"), table.get("standard", 0), ENERGY)
+        if not abs(number(standard, scope.values)) < float("inf"):
+            raise document.fault((*key, "standard"), "the standard energy must be finite")
+        fraction = scope.quantity((*key, "free_fraction"), table.get("free_fraction", 1), NUMBER)
+        scope.check_size((*key, "free_fraction"), fraction, "the free fraction", positive=True)
+        if number(fraction, scope.values) > 1:
+            raise document.fault((*key, "free_fraction"), "the free fraction can't be more than 1")
+        return Ligand(symbol, species, standard, fraction, energy.bound(symbol))
+
+    def _state(self, key: Key, value: Any) -> dict[str, int]:
+        table = self.document.table(key, value)
+        for name, bit in table.items():
+            if name not in self.table["on"]:
+                raise self.document.fault((*key, name), unknown("variable", name, self.table["on"]))
+            if not isinstance(bit, int | float) or bit not in (0, 1):
+                raise self.document.fault((*key, name), f"a variable is 0 or 1, not {bit!r}")
+        return {name: int(bit) for name, bit in table.items()}
+
+    def _transition(self, index: int, value: Any) -> Transition:
+        document, key = self.document, (*self.key, "transitions", index)
+        table = document.table(key, value, ("from", "to", "on", "name"))
+        before, after = (self._state((*key, s), document.required(key, table, s)) for s in ("from", "to"))
+        with document.at(*key):
+            for name in after.keys() - before.keys():
+                raise InputError(f"`to` sets {name!r}, so `from` must say what it was")
+            changed = [name for name, bit in after.items() if bit != before[name]]
+            if not changed:
+                raise InputError("`from` and `to` are the same state")
+        name = document.text((*key, "name"), table.get("name", "_".join(changed)))
+        on = self._on((*key, "on"), document.required(key, table, "on"))
+        return Transition(name, Pattern.of(before), Pattern.of(before | after), on)
+
+    def _initial(self) -> tuple[tuple[frozenset[str], Amount], ...]:
+        document, key, stated = self.document, self.key, self.table.get("initial", {})
+        if isinstance(stated, Mapping):
+            copies = self.scope.amount((*key, "copies"), self.table.get("copies", 1))
+            return ((Pattern.of(self._state((*key, "initial"), stated)).ones, copies),)
+        if "copies" in self.table:
+            raise document.fault((*key, "copies"), "with a list in `initial`, each entry has its own copies")
+        groups = []
+        for index, entry in enumerate(document.items((*key, "initial"), stated)):
+            at = (*key, "initial", index)
+            table = document.table(at, entry, ("state", "copies"))
+            state = Pattern.of(self._state((*at, "state"), table.get("state", {})))
+            groups.append((state.ones, self.scope.amount((*at, "copies"), table.get("copies", 1))))
+        if not groups:
+            raise document.fault((*key, "initial"), "the list is empty")
+        return tuple(groups)

@@ -1,0 +1,217 @@
+"""`Model`."""
+
+from __future__ import annotations
+
+import copy
+import numbers
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from bridge.model.complexes import COMPLEX_KEYS, read_complex
+from bridge.model.constants import read_constants
+from bridge.model.document import FORMAT, Document, Key
+from bridge.model.host import host_and_scale
+from bridge.model.parts import Amount, Complex, Pool, Process, Readout, TimedEvent
+from bridge.model.physics import check_complex
+from bridge.model.reading import read_document, with_includes
+from bridge.model.scope import COMPLEX, OBSERVABLE, PARAMETER, REACTION, SPECIES, VARIABLE, Scope
+from bridge.model.sections import read_events, read_observables, read_reactions, read_species
+from bridge.syntax.quantities import Scale
+from converters.errors import InputError, unknown
+from converters.expression import Expr, number
+from converters.identifiers import Namer
+from converters.network import Network
+from converters.units import AVOGADRO
+
+KEYS = (
+    *("format", "name", "notes", "include", "volume", "RT", "units"),
+    *("parameters", "species", "complexes", "reactions", "observables", "events"),
+)
+
+
+class Model:
+    """Complexes with their free energies, and the reactions round them. Immutable.
+
+    The arguments are the keys of a model file, with the same values and the same validation:
+
+        Model(
+            species={"X": {"initial": "15 nM", "fixed": True}},
+            complexes={"DNA": {"ligands": {"p": "X"}, "on": {"s": 7e8}, "energy": "(p - 13)*s"}},
+        )
+    """
+
+    name: str
+    notes: str
+    parameters: Mapping[str, Expr]
+    """With the thermal energy and the volume, each after those that it names."""
+    values: Mapping[str, float]
+    """Of the parameters, in the model's units: by default s, mol/L, kcal/mol and L."""
+    species: Mapping[str, Pool]
+    complexes: Mapping[str, Complex]
+    reactions: tuple[Process, ...]
+    observables: Mapping[str, Readout]
+    events: tuple[TimedEvent, ...]
+    host: Network | None
+    """What it includes or was loaded from."""
+    scale: Scale
+    thermal_name: str
+    volume_name: str
+    """`RT` and `volume`, unless the host has those ids for itself."""
+    names: frozenset[str]
+    document: Document
+
+    def __init__(self, name: str = "model", **keys: Any) -> None:
+        self._read(with_includes(Document(_plain({"name": name, **keys})), None))
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, Any]) -> Model:
+        return cls(**Document({}).table((), tables))
+
+    @classmethod
+    def from_toml(cls, text: str, path: str | Path | None = None) -> Model:
+        """From a model file's text. `path` names it in errors, and is where includes start."""
+        return cls.from_document(read_document(text, Path(path) if path else None))
+
+    @classmethod
+    def from_network(cls, network: Network) -> Model:
+        """A network as it stands, with no complexes."""
+        return cls.from_document(Document({"name": network.id}, networks=(network,)))
+
+    @classmethod
+    def from_document(cls, document: Document) -> Model:
+        model = cls.__new__(cls)
+        model._read(document)
+        return model
+
+    def _read(self, document: Document) -> None:
+        data = document.table((), document.data, KEYS)
+        host, scale = host_and_scale(document)
+        scope = Scope(document, host, scale)
+        namer = Namer(scope.kinds)
+        scope.thermal, volume = namer.fresh("RT"), namer.fresh("volume")
+        scope.kinds |= {scope.thermal: PARAMETER, volume: PARAMETER}
+        _declare(scope)
+        parameters, host = read_constants(scope, host, volume)
+        species, host = read_species(scope, host)
+        complexes = {n: read_complex(scope, n, table) for n, table in scope.section("complexes").items()}
+        for each in complexes.values():
+            check_complex(each, scope)
+        vars(self).update(
+            name=document.text(("name",), data.get("name", "model")),
+            notes=document.text(("notes",), data.get("notes", "")),
+            parameters=MappingProxyType(parameters),
+            values=MappingProxyType(scope.values),
+            species=MappingProxyType(species),
+            complexes=MappingProxyType(complexes),
+            reactions=read_reactions(scope),
+            observables=MappingProxyType(read_observables(scope)),
+            events=read_events(scope, volume),
+            host=host,
+            scale=scale,
+            thermal_name=scope.thermal,
+            volume_name=volume,
+            names=frozenset(scope.kinds),
+            document=document,
+        )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a Model can't be changed; use with_values() for a changed copy")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model.from_document, (self.document,)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model):
+            return NotImplemented
+        return (self.to_dict(), self.host) == (other.to_dict(), other.host)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.names))
+
+    def __repr__(self) -> str:
+        complexes = "".join(f", {c.name}({len(c.on)} variables)" for c in self.complexes.values())
+        species = len(self.species) + (len(self.host.species) if self.host else 0)
+        return f"<Model {self.name}: {species} species{complexes}>"
+
+    def _repr_html_(self) -> str:
+        from bridge.views.notebook import html_of
+
+        return html_of(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The tables as they were written, with included model files merged in."""
+        return {"format": FORMAT, **copy.deepcopy(dict(self.document.data))}
+
+    def with_values(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Model:
+        """A copy with new parameter values or initial amounts, written as in a model file.
+
+        `RT` and `volume` can be set too, and a complex's name sets its copies.
+        """
+        data, places = self.to_dict(), dict(self.document.places)
+        hosted = self.host.starts if self.host else {}
+        hosted_species = {each.id for each in self.host.species} if self.host else set()
+        for name, value in _plain({**(changes or {}), **more}).items():
+            key: Key
+            if name in self.species or name in hosted_species:
+                is_table = isinstance(data.get("species", {}).get(name), Mapping)
+                key = ("species", name, "initial") if is_table else ("species", name)
+            elif name in ("RT", "volume") and name not in hosted:
+                key = (name,)
+            elif name in self.parameters or name in hosted:
+                key = ("parameters", name)
+            elif name in self.complexes:
+                key = ("complexes", name, "copies")
+            else:
+                known = [*self.parameters, *self.species, *hosted]
+                raise InputError(f"can't set it: {unknown('parameter or species', name, known)}")
+            table = data
+            for part in key[:-1]:
+                table = table.setdefault(str(part), {})
+            table[str(key[-1])] = value
+            places[key] = "the value set"
+        return Model.from_document(Document(data, places, self.document.networks))
+
+    @property
+    def omega(self) -> float:
+        """Ω: the amount that makes 1 mol/L in the model's volume."""
+        return AVOGADRO / self.scale.molecules * self.values[self.volume_name]
+
+    def amount(self, amount: Amount) -> float:
+        return number(amount.value, self.values) * (self.omega if amount.is_concentration else 1)
+
+    def initial_amounts(self) -> dict[str, float]:
+        """Of every species, the host's too."""
+        hosted = {each.id: self.values[each.id] for each in self.host.species} if self.host else {}
+        return hosted | {name: self.amount(pool.initial) for name, pool in self.species.items()}
+
+    def copies(self, complex_: Complex) -> float:
+        return sum(self.amount(copies) for _, copies in complex_.initial)
+
+
+def _declare(scope: Scope) -> None:
+    document = scope.document
+    kinds = {"parameters": PARAMETER, "species": SPECIES, "complexes": COMPLEX}
+    for section, kind in (kinds | {"observables": OBSERVABLE, "reactions": REACTION}).items():
+        for name in scope.section(section):
+            scope.declare((section, name), kind)
+    for name, table in scope.section("complexes").items():
+        key = ("complexes", name)
+        on = document.required(key, document.table(key, table, COMPLEX_KEYS), "on")
+        if not document.table((*key, "on"), on):
+            raise document.fault((*key, "on"), "a complex needs at least one variable")
+        for variable in on:
+            scope.declare((*key, "on", variable), VARIABLE)
+            scope.owner[variable] = name
+
+
+def _plain(value: Any) -> Any:
+    """A deep copy in TOML's own types, so that NumPy's numbers and tuples are welcome too."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    return value

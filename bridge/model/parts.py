@@ -1,0 +1,173 @@
+"""The parts of a validated model."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from converters.expression import Expr, Sym, add
+
+Term = frozenset[str]
+"""A product of binary variables."""
+
+Polynomial = Mapping[Term, Expr]
+
+
+class Pattern(NamedTuple):
+    """The states in which these variables are 1, and those 0."""
+
+    ones: frozenset[str] = frozenset()
+    zeros: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, values: Mapping[str, int]) -> "Pattern":
+        ones = frozenset(name for name, value in values.items() if value)
+        return cls(ones, frozenset(values) - ones)
+
+    @property
+    def variables(self) -> frozenset[str]:
+        return self.ones | self.zeros
+
+    def holds_in(self, state: frozenset[str]) -> bool:
+        return self.ones <= state and not self.zeros & state
+
+    def given(self, known: "Pattern") -> "Pattern | None":
+        """What is left to test once `known` holds; None if the two conflict."""
+        if self.ones & known.zeros or self.zeros & known.ones:
+            return None
+        return Pattern(self.ones - known.ones, self.zeros - known.zeros)
+
+
+@dataclass(frozen=True)
+class Ligand:
+    symbol: str
+    species: str
+    standard: Expr
+    free_fraction: Expr
+    bound: Mapping[Term, float]
+    """n(s), the molecules in a state: the coefficient of the symbol in the energy."""
+
+
+@dataclass(frozen=True)
+class Transition:
+    """A change of several variables at once."""
+
+    name: str
+    before: Pattern
+    after: Pattern
+    on: Expr
+
+
+@dataclass(frozen=True)
+class Amount:
+    """Molecules, or a concentration that the volume turns into molecules."""
+
+    value: Expr
+    is_concentration: bool = False
+
+
+@dataclass(frozen=True)
+class Complex:
+    name: str
+    on: Mapping[str, Expr]
+    """The variables, in order, with their on-rate constants."""
+    energy: Polynomial
+    """The finite part of the free energy, without the ligands' positional energies."""
+    forbidden: tuple[Pattern, ...]
+    ligands: tuple[Ligand, ...]
+    transitions: tuple[Transition, ...]
+    initial: tuple[tuple[frozenset[str], Amount], ...]
+    """Starting states, as the variables that are 1, each with its copies."""
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(self.on)
+
+    @cached_property
+    def position(self) -> Mapping[str, int]:
+        return {name: index for index, name in enumerate(self.on)}
+
+    def ordered(self, variables: Iterable[str]) -> list[str]:
+        return sorted(variables, key=self.position.__getitem__)
+
+    @cached_property
+    def forbidden_with(self) -> Mapping[str, list[Pattern]]:
+        """The forbidden patterns that name each variable."""
+        index: dict[str, list[Pattern]] = {}
+        for pattern in self.forbidden:
+            for name in pattern.variables:
+                index.setdefault(name, []).append(pattern)
+        return index
+
+    @cached_property
+    def terms(self) -> Polynomial:
+        """The free energy as it is printed, with the ligands' symbols."""
+        return self._with_ligands({each.symbol: Sym(each.symbol) for each in self.ligands})
+
+    @cached_property
+    def standard_energy(self) -> Polynomial:
+        """G°: the free energy with each ligand at 1 M."""
+        return self._with_ligands({each.symbol: each.standard for each in self.ligands})
+
+    def _with_ligands(self, positional: Mapping[str, Expr]) -> Polynomial:
+        parts: dict[Term, list[Expr]] = {}
+        for ligand in self.ligands:
+            for term, count in ligand.bound.items():
+                parts.setdefault(term, []).append(positional[ligand.symbol] * count)
+        for term, coefficient in self.energy.items():
+            parts.setdefault(term, []).append(coefficient)
+        order = sorted(parts, key=lambda term: (len(term), sorted(map(self.position.__getitem__, term))))
+        return {term: add(*parts[term]) for term in order}
+
+    def describe(self, state: Iterable[str]) -> str:
+        """A state, for a message."""
+        ones = self.ordered(state)
+        if len(self.on) > 12:
+            return f"{{{', '.join(ones)}}} = 1" if ones else "with all variables 0"
+        digits = "".join(str(int(name in ones)) for name in self.on)
+        return f"{digits} ({', '.join(f'{name}={int(name in ones)}' for name in self.on)})"
+
+
+@dataclass(frozen=True)
+class Pool:
+    """A species outside the complexes."""
+
+    initial: Amount
+    fixed: bool = False
+
+
+@dataclass(frozen=True)
+class Process:
+    """One direction of a reaction in the model file."""
+
+    name: str
+    reactants: Mapping[str, int]
+    products: Mapping[str, int]
+    law: Expr
+    mass_action: bool
+    """The law is `k`, not `rate`."""
+    complex: str | None = None
+    """Whose variables the law names. It then holds for each copy."""
+
+
+@dataclass(frozen=True)
+class Tally:
+    """A formula over one complex's variables, summed over its copies."""
+
+    complex: str
+    formula: Expr
+
+
+@dataclass(frozen=True)
+class Readout:
+    """An observable: a formula over species, other observables, and its tallies by their keys."""
+
+    formula: Expr
+    tallies: Mapping[str, Tally]
+
+
+@dataclass(frozen=True)
+class TimedEvent:
+    name: str
+    at: Expr
+    values: Mapping[str, Amount]

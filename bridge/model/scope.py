@@ -1,0 +1,118 @@
+"""A model's one namespace, and the reading of a value within it."""
+
+import math
+import numbers
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from bridge.model.dimensions import Dimensions
+from bridge.model.document import Document, Key, kind_of
+from bridge.model.parts import Amount
+from bridge.syntax.formula import NAME, parse_formula
+from bridge.syntax.quantities import Scale
+from converters.definitions import depending_on, in_order
+from converters.errors import InputError
+from converters.expression import Expr, Num, names_in, number, operators_in, show
+from converters.network import Network
+from converters.units import AMOUNT, CONCENTRATION, Dimension
+
+PARAMETER, SPECIES, VARIABLE, OBSERVABLE = "parameter", "species", "variable", "observable"
+LIGAND, COMPLEX, REACTION = "ligand's symbol", "complex", "reaction"
+CHANGING = "changing quantity of the included network"
+ANY_VALUE = (PARAMETER, SPECIES, VARIABLE, OBSERVABLE, CHANGING)
+
+
+class Scope:
+    def __init__(self, document: Document, host: Network | None, scale: Scale) -> None:
+        self.document, self.scale = document, scale
+        self.kinds: dict[str, str] = _kinds_in(host) if host else {}
+        self.hosted = frozenset(self.kinds)
+        self.owner: dict[str, str] = {}
+        """The complex of each variable."""
+        self.thermal = "RT"
+        self.values: dict[str, float] = {}
+        self.dimensions = Dimensions({}, {})
+
+    def declare(self, key: Key, kind: str) -> None:
+        name = str(key[-1])
+        if not re.fullmatch(NAME, name) or name == "inf":
+            cause = "a name is a letter or _, then letters, digits or _; and `inf` is taken"
+            raise self.document.fault(key, f"{name!r} is not a name: {cause}")
+        known = self.kinds.get(name)
+        overrides = name in self.hosted and kind in (known, PARAMETER if known == CHANGING else None)
+        if known is not None and not (overrides and kind in (PARAMETER, SPECIES, REACTION)):
+            cause = f"{name!r} is already a {known}; a model has one namespace"
+            if name in ("RT", "volume") and name not in self.hosted:
+                cause = f"{name!r} is set at the top of the file, before any table"
+            raise self.document.fault(key, cause)
+        self.kinds.setdefault(name, kind)
+
+    def formula(self, key: Key, value: Any, kinds: Collection[str] = (PARAMETER,)) -> Expr:
+        """A number or a formula that names only these kinds of things."""
+        with self.document.at(*key):
+            if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
+                raise InputError(f"expected a number, or a formula in quotes, not {kind_of(value)}")
+            if not isinstance(value, str):
+                if value != value or 1e308 < abs(value) < math.inf:
+                    raise InputError("the value is not a number, or is too large")
+                return Num(float(value))
+            expr = parse_formula(value, self.kinds, self.scale, self.thermal)
+            for name in names_in(expr):
+                if self.kinds[name] not in kinds:
+                    allowed = " or ".join(f"a {kind}" for kind in kinds if kind != CHANGING)
+                    raise InputError(f"{name!r} is a {self.kinds[name]}; a name here must be {allowed}")
+            return expr
+
+    def quantity(
+        self, key: Key, value: Any, dimension: Dimension, kinds: Collection[str] = (PARAMETER,)
+    ) -> Expr:
+        expr = self.formula(key, value, kinds)
+        self.expect(key, expr, dimension)
+        return expr
+
+    def expect(self, key: Key, expr: Expr, dimension: Dimension) -> None:
+        with self.document.at(*key):
+            self.dimensions.expect(expr, dimension, self.document.where(key))
+
+    def amount(self, key: Key, value: Any, kinds: Collection[str] = (PARAMETER,)) -> Amount:
+        expr = self.formula(key, value, kinds)
+        is_concentration = self.dimensions.of(expr, literally=True) == CONCENTRATION
+        self.expect(key, expr, CONCENTRATION if is_concentration else AMOUNT)
+        self.check_size(key, expr, "an amount")
+        return Amount(expr, is_concentration)
+
+    def check_size(self, key: Key, expr: Expr, what: str, positive: bool = False) -> None:
+        """Where the formula names parameters alone, its value must be finite and not negative."""
+        if all(self.kinds[name] == PARAMETER for name in names_in(expr)):
+            value = number(expr, self.values)
+            if not 0 <= value < math.inf or (positive and value == 0):
+                found = f"{value:g}" if isinstance(expr, Num) else f"{show(expr)} = {value:g}"
+                needs = "above zero" if positive else "not negative"
+                raise self.document.fault(key, f"{what} must be finite and {needs}, but this is {found}")
+
+    def complex_in(self, key: Key, expr: Expr) -> str | None:
+        """The one complex whose variables the formula names."""
+        owners = sorted({self.owner[name] for name in names_in(expr) if name in self.owner})
+        if len(owners) > 1:
+            cause = f"this names variables of both {owners[0]} and {owners[1]}"
+            raise self.document.fault(key, f"{cause}; name one complex's through an observable")
+        return owners[0] if owners else None
+
+    def section(self, name: str) -> Mapping[str, Any]:
+        return self.document.table((name,), self.document.data.get(name, {}))
+
+
+def _kinds_in(host: Network) -> dict[str, str]:
+    kinds = dict.fromkeys(host.ids, REACTION)
+    kinds |= dict.fromkeys(host.starts, PARAMETER)
+    kinds |= {each.id: SPECIES for each in host.species}
+    kinds |= {each.id: OBSERVABLE for each in host.observables}
+    rules = {rule.target: rule.value for rule in host.assignment_rules}
+    moving = [name for name, kind in kinds.items() if kind != PARAMETER]
+    moving += [rule.target for rule in host.rate_rules]
+    moving += [name for name, formula in rules.items() if "time" in operators_in(formula)]
+    for name in depending_on(moving, in_order(rules)):
+        if kinds[name] == PARAMETER:
+            kinds[name] = CHANGING
+    return kinds

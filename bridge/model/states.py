@@ -1,0 +1,60 @@
+"""Listing and counting the allowed states of a complex."""
+
+import math
+
+import numpy as np
+
+from bridge.boltzmann.elimination import TooWideError, log_count
+from bridge.model.cubes import States, avoiding
+from bridge.model.parts import Complex, Pattern
+from converters.errors import LimitError
+
+MAX_STATES = 1 << 16
+MAX_LISTED_VARIABLES = 62
+"""A listed state is one 64-bit integer."""
+
+
+def count_states(complex_: Complex) -> float | None:
+    """The allowed states, without listing them; None where the patterns interlock too widely."""
+    try:
+        size = log_count(complex_.variables, complex_.forbidden)
+    except TooWideError:
+        return None
+    return round(math.exp(size)) if size < 700 else math.inf
+
+
+def size_in_words(complex_: Complex) -> str:
+    count = count_states(complex_)
+    if count is not None and count < 1e12:
+        return f"{count:,}"
+    if not complex_.forbidden:
+        return f"2^{len(complex_.on)}"
+    return f"up to 2^{len(complex_.on)}" if count in (None, math.inf) else f"{count:.3g}"
+
+
+def allowed_states(complex_: Complex) -> States:
+    """In ascending order. Built a variable at a time, so that forbidden states cost nothing."""
+    count = count_states(complex_)
+    if len(complex_.on) > MAX_LISTED_VARIABLES or (count or 0) > MAX_STATES:
+        raise _too_many(complex_)
+    closing: dict[int, list[Pattern]] = {}
+    for pattern in complex_.forbidden:
+        last = max(map(complex_.position.__getitem__, pattern.variables), default=0)
+        closing.setdefault(last, []).append(pattern)
+    states = np.zeros(1, dtype=np.int64)
+    for bit in range(len(complex_.on)):
+        states = np.concatenate([states, states | 1 << bit])
+        states = states[avoiding(states, closing.get(bit, ()), complex_.position)]
+        if len(states) > 32 * MAX_STATES:
+            raise _too_many(complex_)
+    if len(states) > MAX_STATES:
+        raise _too_many(complex_)
+    return states
+
+
+def _too_many(complex_: Complex) -> LimitError:
+    return LimitError(
+        f"the complex {complex_.name} has {len(complex_.on)} variables and {size_in_words(complex_)} "
+        f"states; the limit for listing them is {MAX_STATES:,} states and {MAX_LISTED_VARIABLES} "
+        "variables. `equilibrium`, the engine `native` and `--form variables` need no list"
+    )

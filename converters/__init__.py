@@ -1,0 +1,1 @@
+"""Reaction networks and their file formats. Nothing here knows of free energy."""

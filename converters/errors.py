@@ -1,0 +1,84 @@
+"""The errors and warnings of both packages."""
+
+import difflib
+import importlib
+import warnings
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class BridgeError(Exception):
+    """The base of every error that gibbsbridge raises."""
+
+    located = False
+    """The message already begins with the place of the fault."""
+
+
+class InputError(BridgeError):
+    """A fault in the user's model, file or arguments."""
+
+
+class UnsupportedError(BridgeError):
+    """The input is sound, but we or the target can't express it."""
+
+
+class LimitError(UnsupportedError):
+    """The input is past one of the stated limits of size."""
+
+
+class EngineError(BridgeError):
+    """A simulator failed, or returned what can't be a result."""
+
+
+class MissingExtraError(BridgeError):
+    """An optional package is not installed."""
+
+
+class BridgeWarning(UserWarning):
+    """The work was done, with something that the user should know."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, BridgeWarning, stacklevel=3)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """ "did you mean 'x'?" for the nearest known word, or nothing."""
+    names = list(known)
+    same_letters = [name for name in names if _looks(name) == _looks(word)]
+    close = same_letters or difflib.get_close_matches(word, names, n=1)
+    return f"did you mean {close[0]!r}?" if close else ""
+
+
+def _looks(word: str) -> str:
+    return word.lower().replace("0", "o").replace("1", "l")
+
+
+def unknown(kind: str, word: str, known: Iterable[str]) -> str:
+    """The message for a word that is not among the known ones."""
+    names = list(known)
+    listed = f"choose from {', '.join(names)}" if 0 < len(names) <= 16 else ""
+    hints = " ".join(filter(None, [suggestion(word, names), listed and f"({listed})"]))
+    return f"unknown {kind} {word!r}" + (f"; {hints}" if hints else "")
+
+
+def abridged(names: Iterable[str], most: int = 5) -> str:
+    """The first few of a list, for a message."""
+    listed = list(names)
+    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest
+
+
+def missing_extra(extra: str, purpose: str) -> MissingExtraError:
+    return MissingExtraError(
+        f"{purpose} needs the '{extra}' extra. Install it with: "
+        f'pip install "gibbsbridge[{extra}]" (in a clone: pip install ".[{extra}]")'
+    )
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional package, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise missing_extra(extra, purpose) from error

@@ -1,0 +1,67 @@
+"""Formulas, as small immutable trees.
+
+SymPy is not used for these: it is slow to load and to build, and it rewrites what it is given,
+while a converter has to hand on the formula that it was handed.
+"""
+
+from converters.expression.evaluation import Values, evaluate, number
+from converters.expression.text import show
+from converters.expression.tree import (
+    BOOLEAN,
+    CONSTANTS,
+    FUNCTIONS,
+    NOW,
+    ONE,
+    RELATIONS,
+    TRUE,
+    ZERO,
+    Expr,
+    Num,
+    Op,
+    Sym,
+    add,
+    apply,
+    at_time,
+    factors_of,
+    is_negated,
+    mul,
+    names_in,
+    operators_in,
+    product_of,
+    rewrite,
+    substitute,
+    terms_of,
+    walk,
+)
+
+__all__ = [
+    "BOOLEAN",
+    "CONSTANTS",
+    "FUNCTIONS",
+    "NOW",
+    "ONE",
+    "RELATIONS",
+    "TRUE",
+    "ZERO",
+    "Expr",
+    "Num",
+    "Op",
+    "Sym",
+    "Values",
+    "add",
+    "apply",
+    "at_time",
+    "evaluate",
+    "factors_of",
+    "is_negated",
+    "mul",
+    "names_in",
+    "number",
+    "operators_in",
+    "product_of",
+    "rewrite",
+    "show",
+    "substitute",
+    "terms_of",
+    "walk",
+]

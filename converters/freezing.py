@@ -1,0 +1,40 @@
+"""Functions that a target lacks, where their arguments never change."""
+
+from collections.abc import Collection
+
+from converters.definitions import needed_by
+from converters.equations import SBML_ENGINES, Equations, refusal
+from converters.errors import abridged, warn
+from converters.expression import Expr, Num, Op, names_in, number, operators_in, rewrite
+
+
+class Freezer:
+    """Writes such a call as its value, and keeps track of the parameters that this ties down."""
+
+    def __init__(self, equations: Equations, target: str) -> None:
+        self._equations, self._target = equations, target
+        self._frozen: set[str] = set()
+
+    def within(self, formula: Expr, known: Collection[str], place: str, start: bool = False) -> Expr:
+        """The formula with only the `known` operators. `start` says that it is for time 0."""
+        equations = self._equations
+
+        def freeze(node: Expr) -> Expr | None:
+            if not isinstance(node, Op):
+                return None
+            names, timed = names_in(node), "time" in operators_in(node)
+            if node.name in known and (names or timed):
+                return None
+            if not start and (timed or not equations.changing.isdisjoint(names)):
+                raise refusal(self._target, f"{node.name}() in {place}", SBML_ENGINES)
+            self._frozen |= needed_by(names, equations.definitions) & equations.starts.keys()
+            return Num(number(equations.inlined(node), equations.initial))
+
+        return rewrite(formula, freeze)
+
+    def report(self) -> None:
+        if self._frozen:
+            warn(
+                f"{self._target} lacks a function that takes {abridged(sorted(self._frozen))}; "
+                "its present value is written out, so export again after changing those"
+            )

@@ -1,0 +1,1 @@
+"""GillesPy2 models: objects and Python files."""

@@ -1,0 +1,54 @@
+"""A plan as the calls that make a `gillespy2.Model`, to carry out or to write down."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from converters.gillespy2.formulas import literal, text_of
+from converters.gillespy2.plan import Plan, PlannedEvent
+from converters.identifiers import plain
+
+
+class Call(NamedTuple):
+    """One of GillesPy2's classes, and its arguments, among which may be further calls."""
+
+    kind: str
+    arguments: dict[str, Any]
+
+
+def model_call(plan: Plan) -> Call:
+    return Call("Model", {"name": plain(plan.name)})
+
+
+def additions(plan: Plan, with_events: bool = True) -> Iterator[tuple[str, Call]]:
+    """(the model's method, what it adds)"""
+    names = plan.names
+    for name, value in plan.parameters.items():
+        yield "add_parameter", Call("Parameter", {"name": names[name], "expression": literal(value)})
+    for name, value in plan.species.items():
+        start: dict[str, Any] = {"initial_value": round(value), "mode": "discrete"} if plan.discrete else {
+            "initial_value": float(literal(value)), "mode": "continuous", "allow_negative_populations": True
+        }
+        yield "add_species", Call("Species", {"name": names[name], **start})
+    for reaction in plan.reactions:
+        # Both laws are spelled out: GillesPy2's own mass action stops at two reactants.
+        arguments = {
+            "name": names[reaction.id],
+            "reactants": {names[name]: count for name, count in reaction.reactants.items()},
+            "products": {names[name]: count for name, count in reaction.products.items()},
+            "propensity_function": text_of(reaction.propensity, plan),
+        }
+        rate = text_of(reaction.rate, plan)
+        if rate != arguments["propensity_function"]:
+            arguments["ode_propensity_function"] = rate
+        yield "add_reaction", Call("Reaction", arguments)
+    for event in plan.events if with_events else ():
+        yield "add_event", _event(event, plan)
+
+
+def _event(event: PlannedEvent, plan: Plan) -> Call:
+    trigger = Call("EventTrigger", {"expression": f"t >= {literal(event.time)}", "initial_value": False})
+    assignments = [
+        Call("EventAssignment", {"variable": plan.names[name], "expression": text_of(value, plan)})
+        for name, value in event.values.items()
+    ]
+    return Call("Event", {"name": plan.names[event.id], "trigger": trigger, "assignments": assignments})

@@ -1,0 +1,204 @@
+"""A network cut down to what GillesPy2's solvers get right: species, numbers and reactions.
+
+They ignore boundary species and compartments, and the SSA and ODE solvers take no rules.
+"""
+
+import keyword
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from converters.equations import Equations
+from converters.expression import (
+    FUNCTIONS,
+    ONE,
+    Expr,
+    Num,
+    Op,
+    Sym,
+    at_time,
+    mul,
+    names_in,
+    operators_in,
+    rewrite,
+    substitute,
+    terms_of,
+)
+from converters.freezing import Freezer
+from converters.identifiers import Namer, escape
+from converters.network import MassAction, Reaction, amounts, counts
+from converters.stochastic import directions, is_whole, ways_to_pick, whole_changes
+from converters.timed import firings
+
+ARITHMETIC = frozenset({"add", "mul", "neg", "div", "pow", "exp", "abs", "time"})
+"""What every solver can evaluate; the SSA and ODE solvers in Python know no other function."""
+_KNOWN = ARITHMETIC | set(FUNCTIONS) - {"factorial"}
+
+_RESERVED = frozenset({*keyword.kwlist, *dir(math), "t", "time", "vol", "abs", "round", "ln"})
+
+
+class PlannedReaction(NamedTuple):
+    id: str
+    reactants: dict[str, int]
+    products: dict[str, int]
+    propensity: Expr
+    rate: Expr
+
+
+class PlannedEvent(NamedTuple):
+    id: str
+    time: float
+    strict: bool
+    values: dict[str, Expr]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All under the network's own ids."""
+
+    name: str
+    species: dict[str, float]
+    parameters: dict[str, float]
+    reactions: list[PlannedReaction]
+    events: list[PlannedEvent]
+    discrete: bool
+    """Whole molecules and single events, as the SSA needs."""
+    operators: set[str]
+    names: dict[str, str]
+    """GillesPy2's name for each id."""
+
+
+def plan_of(equations: Equations) -> Plan:
+    return _Planner(equations).plan()
+
+
+class _Planner:
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
+        source = equations.network
+        self.namer = Namer(source.ids)
+        self.freezer = Freezer(equations, "GillesPy2")
+        held = source.boundary - equations.rates.keys()
+        self.species = {name: None for name in equations.variables if name not in held}
+        # A constant that is computed from other constants follows them.
+        fixed = equations.starts.keys() - equations.changing
+        self.written: dict[str, Expr] = {}
+        for name, formula in equations.starts.items():
+            if name in fixed and names_in(formula) and fixed.issuperset(names_in(formula)):
+                self.written[name] = substitute(formula, self.written)
+        self.formulas: dict[Expr, Expr] = {}
+        self.totals = self._totals()
+        self.counted_in: dict[str, list[str]] = {}
+        for total, members in self.totals.items():
+            for name in members:
+                self.counted_in.setdefault(name, []).append(total)
+        self.discrete = True
+
+    def _totals(self) -> dict[str, list[str]]:
+        """Observables that are plain sums of species. We keep each as a species of its own."""
+        usable = self.species.keys() - self.equations.event_targets - self.equations.rates.keys()
+        found = {}
+        for each in self.equations.network.observables:
+            terms = terms_of(each.value)
+            if all(isinstance(term, Sym) and term.name in usable for term in terms):
+                found[each.id] = [name for term in terms for name in names_in(term)]
+        return found
+
+    def plan(self) -> Plan:
+        equations, initial = self.equations, self.equations.initial
+        reactions = [
+            simple
+            for reaction in equations.reactions
+            for part in directions(reaction, self.namer)
+            for simple in self._reactions(part)
+        ]
+        reactions += [self._flow(f"d_{n}_dt", n, rate) for n, rate in equations.rates.items()]
+        events = [
+            PlannedEvent(
+                self.namer.fresh(f"at_{event.id}"),
+                time,
+                strict,
+                {
+                    each.target: at_time(self._simple(each.value, f"event {event.id!r}"), Num(time))
+                    for each in event.assignments
+                },
+            )
+            for time, strict, _, event in firings(equations, "GillesPy2")
+        ]
+        self.freezer.report()
+        species = {name: initial[name] for name in self.species}
+        species |= {total: sum(initial[n] for n in names) for total, names in self.totals.items()}
+        used = {name for formula in self.formulas.values() for name in names_in(formula)}
+        used |= equations.event_targets | set(equations.variables)
+        parameters = {n: initial[n] for n in equations.starts if n in used and n not in species}
+        operators = {name for formula in self.formulas.values() for name in operators_in(formula)}
+        called = ["pow", "log" * ("ln" in operators), *operators.intersection(FUNCTIONS) - {"exp"}]
+
+        # GillesPy2 swaps names by plain text, so a parameter `p` would break `pow(`.
+        def is_refused(name: str) -> bool:
+            return name in _RESERVED or name.startswith("_") or any(name in f for f in called)
+
+        ids = [*species, *parameters, *(each.id for each in (*reactions, *events))]
+        return Plan(
+            equations.network.id,
+            species,
+            parameters,
+            reactions,
+            events,
+            self.discrete and all(map(is_whole, species.values())),
+            operators,
+            escape(ids, is_refused),
+        )
+
+    def _simple(self, formula: Expr, place: str) -> Expr:
+        if formula not in self.formulas:
+            written = substitute(self.equations.inlined(formula), self.written)
+            known = self.freezer.within(written, _KNOWN, place)
+            self.formulas[formula] = rewrite(known, self._portable)
+        return self.formulas[formula]
+
+    def _portable(self, node: Expr) -> Expr | None:
+        """Leave to the C++ solvers alone only the functions whose arguments change."""
+        if isinstance(node, Op) and node.name not in ARITHMETIC:
+            changing = self.equations.changing.intersection(names_in(node))
+            if not changing and "time" not in operators_in(node):
+                return self.freezer.within(node, ARITHMETIC, "")
+        return Num(node.value) if isinstance(node, Num) else None
+
+    def _reactions(self, reaction: Reaction) -> list[PlannedReaction]:
+        equations, law = self.equations, reaction.law
+        assert law is not None
+        changes = whole_changes(equations, reaction)
+        if changes is None:
+            return [
+                self._flow(f"{reaction.id}_{name}", name, change * (reaction.rate or ONE))
+                for name, change in equations.changes(reaction).items()
+            ]
+        if not changes:
+            return []
+        place = f"reaction {reaction.id!r}"
+        boundary = equations.network.boundary
+        consumed = counts(reaction.reactants) or {}
+        taken = {name: count for name, count in consumed.items() if name not in boundary}
+        if isinstance(law, MassAction):
+            held = [Sym(name) ** count for name, count in consumed.items() if name in boundary]
+            constant = self._simple(mul(law.forward, *held), place)
+            propensity = mul(constant, *ways_to_pick(taken, ()))
+            rate = mul(constant, *amounts(tuple(p for p in reaction.reactants if p[0] in taken)))
+        else:
+            propensity = rate = self._simple(law, place)
+        for name, change in list(changes.items()):
+            for total in self.counted_in.get(name, ()):
+                changes[total] = changes.get(total, 0) + change
+        taken |= {n: -change for n, change in changes.items() if taken.get(n, 0) + change < 0}
+        made = {name: taken.get(name, 0) + changes.get(name, 0) for name in taken | changes}
+        made = {name: count for name, count in made.items() if count}
+        return [PlannedReaction(reaction.id, taken, made, propensity, rate)]
+
+    def _flow(self, name: str, species: str, rate: Expr) -> PlannedReaction:
+        """A change in one species at a rate of either sign, which only an ODE solver can run."""
+        self.discrete = False
+        made = Counter([species, *self.counted_in.get(species, ())])
+        rate = self._simple(rate, f"the rate of {species!r}")
+        return PlannedReaction(self.namer.fresh(name), {}, dict(made), rate, rate)

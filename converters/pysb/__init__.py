@@ -1,0 +1,1 @@
+"""PySB models: objects, Python files and JSON."""

@@ -1,0 +1,69 @@
+"""A plan as a Python file that needs only PySB."""
+
+import re
+
+from converters.pysb.formulas import SYMPY_NAMES, python_number, to_python
+from converters.pysb.patterns import SITE_STATES, Pattern
+from converters.pysb.plan import Plan
+from converters.scripts import embedded, paragraphs
+
+_HEADER = '''"""A PySB model, written by gibbsbridge.
+
+    from pysb.simulator import ScipyOdeSimulator
+    result = ScipyOdeSimulator(model, tspan=range(0, 3601, 60), integrator="lsoda").run()
+
+Each species has an observable under its own name. BioNetGen is needed only for rules that do
+not name whole species.
+"""'''
+
+
+def script(plan: Plan) -> str:
+    expressions = [f"Expression({n!r}, {to_python(f)})" for n, f in plan.expressions.items()]
+    called = set(re.findall(r"(\w+)\(", "\n".join(expressions))).intersection(SYMPY_NAMES)
+    imports, helpers = embedded("converters.pysb.symmetry", "converters.pysb.preload")
+    imports.append(
+        "from pysb import Annotation, Expression, Initial, Model, Monomer, Observable, Parameter, "
+        "Rule, time"
+    )
+    if called:
+        imports.append(f"from sympy import {', '.join(sorted(called))}")
+    return paragraphs(
+        [_HEADER],
+        imports,
+        ["Model()", f"model.name = {plan.name!r}"],
+        [_monomer(name, sites) for name, sites in plan.monomers.items()],
+        [
+            f"Parameter({name!r}, {python_number(value)}{', nonnegative=False' * (name in plan.signed)})"
+            for name, value in plan.parameters.items()
+        ],
+        [f"Observable({name!r}, {_side(patterns)})" for name, patterns in plan.observables.items()],
+        expressions,
+        [
+            f"Initial({_side((pattern,))}, {amount}{', fixed=True' * fixed})"
+            for pattern, amount, fixed in plan.initials
+        ],
+        [
+            f"Rule({rule.name!r}, {_side(rule.reactants)} >> {_side(rule.products)}, {rule.rate})"
+            for rule in plan.rules
+        ],
+        [
+            f"Annotation({subject or 'model'}, {text!r}, {predicate!r})"
+            for subject, text, predicate in plan.annotations
+        ],
+        ["", helpers, ""],
+        ["preload(model)"],
+    )
+
+
+def _monomer(name: str, sites: tuple[str, ...]) -> str:
+    if not sites:
+        return f"Monomer({name!r})"
+    return f"Monomer({name!r}, {list(sites)!r}, { {site: list(SITE_STATES) for site in sites}!r})"
+
+
+def _side(patterns: tuple[Pattern, ...]) -> str:
+    written = (
+        f"{monomer}({', '.join(f'{site}={state!r}' for site, state in sites)})"
+        for monomer, sites in patterns
+    )
+    return " + ".join(written) or "None"

@@ -1,0 +1,170 @@
+"""From text to a flat libSBML document that is safe to read and holds only kinetics."""
+
+import re
+from pathlib import Path
+from typing import Any
+from xml.parsers import expat
+
+import libsbml
+
+from converters.errors import InputError, LimitError, UnsupportedError, abridged, warn
+from converters.files import read_text
+
+MAX_XML_DEPTH = 1000
+"""libSBML recurses once for each level, and crashes far enough down."""
+
+MAX_SUBMODELS = 10_000
+
+_NOT_KINETIC = {
+    "fbc": "flux balance constraints",
+    "qual": "qualitative models",
+    "spatial": "spatial models",
+    "multi": "multistate species",
+    "distrib": "random distributions",
+    "arrays": "arrays",
+}
+_DRAWING_ONLY = ("layout", "render", "groups")
+_PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
+
+# libSBML's errors about notes (108xx) and annotations (104xx) don't touch the dynamics.
+_COSMETIC = (104, 108)
+
+
+def parse(text: str, path: Path | None = None) -> Any:
+    """The document in `text`. `path` is its file, beside which `comp` may find others."""
+    place = str(path or "SBML")
+    _screen(text, place, path, path and path.resolve().parent, ())
+    # The text is already decoded, so its declared encoding no longer holds.
+    body = re.sub(r"\A\s*<\?xml[^>]*\?>", "", text, count=1)
+    document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + body)
+    _refuse_packages(document, place)
+    faults = [e for e in errors_of(document) if e.getErrorId() // 100 not in _COSMETIC]
+    if faults:
+        raise InputError(f"{place}:{faults[0].getLine()}: invalid SBML: {message_of(faults[0])}")
+    if document.getModel() is None:
+        raise InputError(f"{place}: the SBML document has no model")
+    if document.getPlugin("comp") is not None:
+        if path is not None:
+            document.setLocationURI(f"file:{path.resolve()}")
+        _flatten(document, place)
+    return document
+
+
+def errors_of(document: Any) -> list[Any]:
+    found = (document.getError(index) for index in range(document.getNumErrors()))
+    return [each for each in found if each.getSeverity() >= libsbml.LIBSBML_SEV_ERROR]
+
+
+def message_of(error: Any) -> str:
+    """libSBML quotes the whole rule first, and says what is wrong here last."""
+    lines = [line.strip() for line in error.getMessage().splitlines() if line.strip()]
+    detail = [line for line in lines if not line.startswith("Reference:")]
+    return f"{error.getShortMessage()}: {detail[-1]}" if detail else str(error.getShortMessage())
+
+
+def _screen(
+    text: str, place: str, path: Path | None, folder: Path | None, inside: tuple[Path, ...]
+) -> None:
+    """Look through the XML before libSBML does, as it would follow wherever the file leads."""
+    parser = expat.ParserCreate("utf-8", namespace_separator=" ")
+    sources: list[str] = []
+    depth = 0
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        depth += 1
+        if depth > MAX_XML_DEPTH:
+            raise LimitError(f"{place}: XML nested deeper than the limit of {MAX_XML_DEPTH}")
+        if depth == 1 and name.split()[-1] != "sbml":
+            raise InputError(f"{place}: not SBML: the root element is <{name.split()[-1]}>")
+        if name.endswith("externalModelDefinition"):
+            sources.extend(v for key, v in attributes.items() if key.split()[-1] == "source")
+
+    def end(_name: str) -> None:
+        nonlocal depth
+        depth -= 1
+
+    def doctype(_name: str, system: str | None, _public: str | None, subset: int) -> None:
+        if subset or system:
+            raise InputError(
+                f"{place}:{parser.CurrentLineNumber}: a DOCTYPE that declares entities or names "
+                "another file is not read; remove it"
+            )
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.StartDoctypeDeclHandler = doctype
+    try:
+        parser.Parse(text.lstrip().encode(errors="replace"), True)
+    except expat.ExpatError as error:
+        cause = expat.ErrorString(error.code)
+        raise InputError(f"{place}:{error.lineno}: not well-formed XML: {cause}") from None
+    for source in dict.fromkeys(sources):
+        other = _beside(source, place, path, folder)
+        if path is not None and other not in (*inside, path.resolve()):
+            _screen(read_text(other), str(other), other, folder, (*inside, path.resolve()))
+
+
+def _beside(source: str, place: str, path: Path | None, folder: Path | None) -> Path:
+    if path is None or folder is None:
+        raise InputError(f"{place}: the external model {source!r} needs the document as a file")
+    other = (path.parent / source).resolve()
+    if re.search(r"[:%?\\]", source) or not other.is_relative_to(folder):
+        raise UnsupportedError(
+            f"{place}: the external model {source!r} is a URL or is outside the file's own "
+            "folder, and is not opened; copy it beside the file and name it there"
+        )
+    return other
+
+
+def _refuse_packages(document: Any, place: str) -> None:
+    namespaces = document.getNamespaces()
+    for index in range(namespaces.getLength() if namespaces else 0):
+        uri = namespaces.getURI(index)
+        package = _PACKAGE.fullmatch(uri)
+        if package is None or package[1] == "comp":
+            continue
+        name = package[1]
+        if name in _DRAWING_ONLY:
+            warn(f"{place}: the SBML package {name!r} is left out; it does not affect the dynamics")
+        elif name in _NOT_KINETIC or document.getPackageRequired(uri):
+            about = f" ({_NOT_KINETIC[name]})" if name in _NOT_KINETIC else ""
+            raise UnsupportedError(
+                f"{place}: the SBML package {name!r}{about} is not supported: "
+                "only kinetic reaction networks are"
+            )
+
+
+def _flatten(document: Any, place: str) -> None:
+    _check_size(document, place)
+    options = libsbml.ConversionProperties()
+    options.addOption("flatten comp", True)
+    options.addOption("performValidation", False)
+    options.addOption("abortIfUnflattenable", "requiredOnly")
+    if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
+        causes = abridged(dict.fromkeys(map(message_of, errors_of(document))), 3)
+        raise InputError(f"{place}: its 'comp' submodels can't be flattened: {causes}")
+
+
+def _check_size(document: Any, place: str) -> None:
+    """Submodels of submodels multiply, so a small file can flatten to any size."""
+    sizes: dict[tuple[str, str], int | None] = {}
+
+    def size(model: Any) -> int:
+        home = model.getSBMLDocument()
+        key = home.getLocationURI(), model.getId()
+        if key not in sizes:
+            sizes[key], total = None, 1
+            plugin = model.getPlugin("comp")
+            for submodel in plugin.getListOfSubmodels() if plugin else ():
+                inner = home.getPlugin("comp").getModel(submodel.getModelRef())
+                if isinstance(inner, libsbml.ExternalModelDefinition):
+                    inner = inner.getReferencedModel()
+                total += 0 if inner is None else size(inner)
+            sizes[key] = total
+        found = sizes[key]
+        if found is None:
+            raise InputError(f"{place}: the 'comp' model {model.getId()!r} contains itself")
+        return found
+
+    if size(document.getModel()) > MAX_SUBMODELS:
+        raise LimitError(f"{place}: more 'comp' submodels than the limit of {MAX_SUBMODELS}")

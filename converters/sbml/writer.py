@@ -1,0 +1,278 @@
+"""A `Network` as SBML."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import libsbml
+
+from converters.definitions import values_at_start
+from converters.errors import InputError, UnsupportedError, abridged, unknown
+from converters.expression import (
+    Expr,
+    Num,
+    Op,
+    Sym,
+    factors_of,
+    mul,
+    names_in,
+    operators_in,
+    product_of,
+    rewrite,
+)
+from converters.identifiers import Namer, escape, plain
+from converters.network import (
+    Assignment,
+    Event,
+    MassAction,
+    Network,
+    Parameter,
+    Participant,
+    Reaction,
+    Species,
+    amounts,
+)
+from converters.sbml.document import errors_of, message_of
+from converters.sbml.mathml import to_ast
+from converters.sbml.metadata import put_source, write_meta
+from converters.sbml.units import UnitWriter
+from converters.transform import renamed
+
+LEVELS = {"3.2": (3, 2), "3.1": (3, 1), "2.4": (2, 4), "3": (3, 2), "2": (2, 4)}
+
+
+def write_sbml(network: Network, level: int | str = 3) -> str:
+    """SBML text. `level` is 3 (Version 2), "3.1", or 2 (Version 4)."""
+    if str(level) not in LEVELS:
+        raise InputError(unknown("SBML level", str(level), LEVELS))
+    wanted = LEVELS[str(level)]
+    if wanted == (3, 2) and any(reaction.fast for reaction in network.reactions):
+        wanted = (3, 1)  # Version 2 dropped fast reactions
+    if wanted != (3, 2):
+        _refuse_newer(network, wanted)
+    document = libsbml.SBMLDocument(3, 2 if wanted == (3, 2) else 1)
+    _Writer(document.createModel(), renamed(network, escape(network.ids)), wanted[0]).write()
+    if wanted[0] == 2 and not document.setLevelAndVersion(*wanted, False):
+        causes = abridged(dict.fromkeys(map(message_of, errors_of(document))), 3)
+        raise UnsupportedError(f"SBML Level 2 can't express this model; Level 3 can: {causes}")
+    return str(libsbml.writeSBMLToString(document))
+
+
+def _refuse_newer(network: Network, wanted: tuple[int, int]) -> None:
+    def refuse(element: str) -> None:
+        raise UnsupportedError(
+            f"SBML Level {wanted[0]} Version {wanted[1]} can't express {element}; "
+            "Level 3 Version 2 can"
+        )
+
+    for place, formula in network.formulas():
+        for name in sorted(operators_in(formula) & {"min", "max", "rem", "quotient", "rateOf"}):
+            refuse(f"{name}() in {place}")
+    if wanted[0] == 3:
+        return
+    for event in network.events:
+        if event.priority or not (event.persistent and event.initially_true):
+            refuse(f"event {event.id!r}: a priority, firing at time 0, or a trigger that may lapse")
+    for each in network.species:
+        if each.conversion_factor:
+            refuse(f"the conversion factor of {each.id!r}")
+    for parameter in network.parameters:
+        if parameter.stoichiometric:
+            refuse(f"the named stoichiometry {parameter.id!r}")
+
+
+class _Writer:
+    def __init__(self, model: Any, network: Network, level: int) -> None:
+        self.model, self.network = model, network
+        self.units = UnitWriter(model, network.units)
+        self.unit_id = self.units.id_of if level == 3 else None
+        self.species = {each.id for each in network.species}
+        self.home = {s.id: Sym(s.compartment) for s in network.species if s.as_concentration}
+        self.stoichiometric = {p.id: p for p in network.parameters if p.stoichiometric}
+        self.assigned = {rule.target for rule in network.assignment_rules}
+        self.namer = Namer(network.ids)
+        self.states_fast = model.getVersion() == 1
+        self.values = {n: v for n, v in values_at_start(network).items() if math.isfinite(v)}
+
+    def write(self) -> None:
+        model, network = self.model, self.network
+        model.setId(self.namer.fresh(plain(network.id)))
+        write_meta(model, network.meta)
+        if network.source:
+            put_source(model, network.source)
+        for compartment in network.compartments:
+            element = self._declare(model.createCompartment(), compartment)
+            if compartment.dimensions is not None:
+                element.setSpatialDimensions(float(compartment.dimensions))
+            self._start(compartment.id, compartment.size, element.setSize)
+        for species in network.species:
+            self._species(species)
+        observed = [Parameter(o.id, None, False, o.unit, o.meta) for o in network.observables]
+        for parameter in (*network.parameters, *observed):
+            if not parameter.stoichiometric:
+                element = self._declare(model.createParameter(), parameter)
+                self._start(parameter.id, parameter.value, element.setValue)
+        self._rules()
+        for reaction in network.reactions:
+            self._reaction(reaction)
+        for event in network.events:
+            self._event(event)
+
+    def _declare(self, element: Any, declared: Any) -> Any:
+        element.setId(declared.id)
+        element.setConstant(declared.constant)
+        if declared.unit is not None:
+            element.setUnits(self.units.id_of(declared.unit))
+        write_meta(element, declared.meta)
+        return element
+
+    def _start(self, name: str, start: Expr | None, set_value: Any) -> None:
+        """A number goes in the attribute. A formula leaves its value there, for simple readers."""
+        if isinstance(start, Num):
+            set_value(start.value)
+            return
+        if name in self.values:
+            set_value(self.values[name])
+        if start is not None and name not in self.assigned:
+            assignment = self.model.createInitialAssignment()
+            assignment.setSymbol(name)
+            self._set_math(assignment, self._as_symbol(name, start))
+
+    def _species(self, species: Species) -> None:
+        element = self._declare(self.model.createSpecies(), species)
+        element.setCompartment(species.compartment)
+        element.setHasOnlySubstanceUnits(not species.as_concentration)
+        element.setBoundaryCondition(species.boundary)
+        if species.conversion_factor:
+            element.setConversionFactor(species.conversion_factor)
+        match species.initial:
+            case Op("mul", (Num(value), Sym(size))) if size == species.compartment:
+                element.setInitialConcentration(value)
+            case start:
+                self._start(species.id, start, element.setInitialAmount)
+
+    def _as_symbol(self, name: str, amount: Expr) -> Expr:
+        """An amount, as the value that SBML's symbol for `name` is to have."""
+        if name not in self.home:
+            return amount
+        if isinstance(amount, Op) and amount.name == "mul" and amount.args[-1] == self.home[name]:
+            return amount.args[0] if len(amount.args) == 2 else Op("mul", amount.args[:-1])
+        return Op("div", (amount, self.home[name]))
+
+    def _spelled(self, formula: Expr) -> Expr:
+        """The formula over SBML's symbols, some of which are concentrations."""
+
+        def respell(node: Expr) -> Expr | None:
+            match node:
+                case Op("div", (Sym(name), size)) if self.home.get(name) == size:
+                    return Sym(name)
+                case Sym(name) if name in self.home:
+                    return Op("mul", (node, self.home[name]))
+            return None
+
+        return rewrite(formula, respell) if self.home else formula
+
+    def _set_math(self, element: Any, formula: Expr, spelled: bool = False) -> None:
+        tree = to_ast(formula if spelled else self._spelled(formula), self.unit_id)
+        if element.setMath(tree) != libsbml.LIBSBML_OPERATION_SUCCESS:
+            raise UnsupportedError(f"libSBML rejects the formula of <{element.getElementName()}>")
+
+    def _assign(self, element: Any, assignment: Assignment, value: Expr) -> None:
+        element.setVariable(assignment.target)
+        self._set_math(element, value)
+        write_meta(element, assignment.meta)
+
+    def _value_of(self, assignment: Assignment) -> Expr:
+        if assignment.per is not None:
+            return assignment.value
+        return self._as_symbol(assignment.target, assignment.value)
+
+    def _rules(self) -> None:
+        model, network = self.model, self.network
+        rules = {rule.target: rule for rule in network.assignment_rules}
+        rules |= {each.id: Assignment(each.id, each.value) for each in network.observables}
+        for rule in rules.values():
+            self._assign(model.createAssignmentRule(), rule, self._value_of(rule))
+        for rule in network.rate_rules:
+            self._assign(model.createRateRule(), rule, self._value_of(rule))
+        for create, statements in (
+            (model.createAlgebraicRule, network.algebraic_rules),
+            (model.createConstraint, network.constraints),
+        ):
+            for statement in statements:
+                element = create()
+                self._set_math(element, statement.formula)
+                write_meta(element, statement.meta)
+                if statement.message:
+                    element.setMessage(libsbml.XMLNode.convertStringToXMLNode(statement.message))
+
+    def _reaction(self, reaction: Reaction) -> None:
+        element = self.model.createReaction()
+        element.setId(reaction.id)
+        element.setReversible(reaction.reversible)
+        if self.states_fast:
+            element.setFast(reaction.fast)
+        write_meta(element, reaction.meta)
+        for participant in reaction.reactants:
+            self._participant(element.createReactant(), participant)
+        for participant in reaction.products:
+            self._participant(element.createProduct(), participant)
+        law = self._law(reaction)
+        listed = {name for name, _ in reaction.reactants + reaction.products}
+        named = [n for n in names_in(law) if n in self.species and n not in listed] if law else []
+        for name in dict.fromkeys([*reaction.modifiers, *named]):
+            element.createModifier().setSpecies(name)
+        if law is not None:
+            self._set_math(element.createKineticLaw(), law, spelled=True)
+
+    def _law(self, reaction: Reaction) -> Expr | None:
+        law = reaction.law
+        if not isinstance(law, MassAction):
+            return law and self._spelled(law)
+        forward = self._mass_action(law.forward, reaction.reactants)
+        if law.reverse is None:
+            return forward
+        return forward - self._mass_action(law.reverse, reaction.products)
+
+    def _mass_action(self, constant: Expr, side: tuple[Participant, ...]) -> Expr:
+        factors = [_with_plain_exponent(factor) for factor in amounts(side)]
+        if not self.home:
+            return mul(constant, *factors)
+        powers = factors_of(self._spelled(mul(constant, *factors)))  # volumes cancel here
+        return product_of(powers)
+
+    def _participant(self, element: Any, participant: Participant) -> None:
+        element.setSpecies(participant.species)
+        number = participant.stoichiometry
+        if isinstance(number, Num):
+            element.setStoichiometry(number.value)
+            element.setConstant(True)
+            return
+        assert isinstance(number, Sym), "a stoichiometry is a number or its own parameter"
+        parameter = self.stoichiometric[number.name]
+        self._declare(element, replace(parameter, unit=None))
+        self._start(parameter.id, parameter.value, element.setStoichiometry)
+
+    def _event(self, event: Event) -> None:
+        element = self.model.createEvent()
+        element.setId(event.id)
+        element.setUseValuesFromTriggerTime(event.values_from_trigger_time)
+        write_meta(element, event.meta)
+        trigger = element.createTrigger()
+        trigger.setInitialValue(event.initially_true)
+        trigger.setPersistent(event.persistent)
+        self._set_math(trigger, event.trigger)
+        if event.delay is not None:
+            self._set_math(element.createDelay(), event.delay)
+        if event.priority is not None:
+            self._set_math(element.createPriority(), event.priority)
+        for each in event.assignments:
+            self._assign(element.createEventAssignment(), each, self._value_of(each))
+
+
+def _with_plain_exponent(factor: Expr) -> Expr:
+    """A² as A·A, which COPASI knows for mass action and which needs no unit on the 2."""
+    match factor:
+        case Op("pow", (base, Num(count))) if count in (2, 3, 4):
+            return Op("mul", (base,) * int(count))
+    return factor
