@@ -3,7 +3,7 @@
 import itertools
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +30,10 @@ class Axis:
     unit: str
     logarithmic: bool
 
+    def coordinate(self, dimension: str) -> tuple[str, list[float], dict[str, Any]]:
+        """As xarray takes it."""
+        return dimension, self.values, {"units": self.unit, "logarithmic": int(self.logarithmic)}
+
 
 def axes_of(model: Model, scan: ScanArgument) -> list[Axis]:
     """From "cI2=1nM:1uM:50", a list of such, or a mapping of names to ranges or lists."""
@@ -42,10 +46,10 @@ def axes_of(model: Model, scan: ScanArgument) -> list[Axis]:
     return axes
 
 
-def models_of(model: Model, axes: Sequence[Axis]) -> Iterable[Model]:
-    """One model for each point, the last axis varying fastest."""
-    for point in itertools.product(*(axis.settings for axis in axes)):
-        yield model.with_values({axis.name: value for axis, value in zip(axes, point)}) if axes else model
+def settings_of(axes: Sequence[Axis]) -> list[dict[str, float | str]]:
+    """The values at each point, the last axis varying fastest."""
+    points = itertools.product(*(axis.settings for axis in axes))
+    return [{axis.name: value for axis, value in zip(axes, point)} for point in points]
 
 
 def split_setting(text: str, usage: str = "a setting is NAME=VALUE") -> tuple[str, str]:

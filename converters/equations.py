@@ -18,6 +18,7 @@ from converters.expression import (
     add,
     at_time,
     names_in,
+    number,
     operators_in,
     rewrite,
     substitute,
@@ -100,11 +101,19 @@ class Equations:
 
     def values_of(self, names: Iterable[str], state: Values, time: Any) -> dict[str, Any]:
         """Any symbols' values, from those of the variables and of what events have set."""
-        names = list(names)
-        wanted = needed_by(names, self.definitions)
-        defined = {name: f for name, f in self.definitions.items() if name in wanted}
-        values = with_defined({**self.initial, **state}, defined, time)
-        return {name: values[name] for name in names}
+        key = tuple(names)
+        if key not in self._needs:
+            wanted = needed_by(key, self.definitions)
+            self._needs[key] = {name: f for name, f in self.definitions.items() if name in wanted}
+        values = with_defined({**self.initial, **state}, self._needs[key], time)
+        return {name: values[name] for name in key}
+
+    @cached_property
+    def _needs(self) -> dict[tuple[str, ...], dict[str, Expr]]:
+        return {}
+
+    def value(self, formula: Expr, state: Values, time: float) -> float:
+        return number(formula, self.values_of(names_in(formula), state, time), time)
 
 
 def equations_of(network: Network, target: str) -> Equations:

@@ -1,9 +1,11 @@
 """The errors and warnings of both packages."""
 
+import contextlib
 import difflib
 import importlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from types import ModuleType
 
 
@@ -38,8 +40,26 @@ class BridgeWarning(UserWarning):
     """The work was done, with something that the user should know."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, BridgeWarning, stacklevel=3)
+    collected = _collected.get()
+    if collected is None:
+        warnings.warn(message, BridgeWarning, stacklevel=3)
+    else:
+        collected.append(message)
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back this thread's warnings, so that a worker can send them home."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -8,7 +8,7 @@ import re
 import secrets
 import shutil
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from converters.errors import InputError, LimitError, warn
@@ -73,6 +73,14 @@ def _stated_encoding(data: bytes) -> str | None:
         return "utf-16-be"
     declared = re.match(rb"""\s*<\?xml[^>]*?encoding=["']([\w.-]+)""", data[:200])
     return declared[1].decode() if declared else None
+
+
+def refuse_to_replace(output: Path, inputs: Iterable[Path]) -> None:
+    """Under whatever name or link the two are given."""
+    for each in inputs:
+        with contextlib.suppress(OSError):
+            if output.is_file() and output.samefile(each):
+                raise InputError(f"{output}: this is an input, and is not overwritten; choose another name")
 
 
 @contextlib.contextmanager

@@ -97,6 +97,8 @@ class Species:
     """A parameter that multiplies every change that reactions make to it."""
     unit: Unit | None = None
     structure: Structure | None = None
+    complement: str | None = None
+    """Where this species is only ever 0 or 1: the one that is then 1 or 0."""
     meta: Meta = NO_META
 
 
@@ -128,6 +130,8 @@ class Reaction:
     fast: bool = False
     modifiers: tuple[str, ...] = ()
     meta: Meta = NO_META
+    by_energy: bool = False
+    """A rule that also runs backwards, at a rate that follows from the network's `energies`."""
 
     @property
     def rate(self) -> Expr | None:
@@ -248,6 +252,11 @@ class Network:
     constraints: tuple[Statement, ...] = ()
     events: tuple[Event, ...] = ()
     observables: tuple[Observable, ...] = ()
+    rule_based: bool = False
+    """A species whose structure leaves sites out stands for all that match, so reactions are
+    rules. Only PySB and BNGL are given such a network."""
+    energies: tuple[tuple[str, Expr], ...] = ()
+    """For rules `by_energy`: a species, and what each match to it adds, in units of RT."""
     units: Units = field(default_factory=Units)
     meta: Meta = NO_META
     source: str = ""

@@ -6,32 +6,33 @@ from dataclasses import replace
 
 from converters.equations import Equations
 from converters.errors import UnsupportedError
-from converters.expression import Expr, Num, Op, Sym, mul, names_in, number, substitute, walk
+from converters.expression import Expr, Num, Op, Sym, mul, names_in, number, operators_in, substitute, walk
 from converters.identifiers import Namer
 from converters.massaction import split
 from converters.network import MassAction, Network, Reaction, counts
 from converters.transform import network_with
+from converters.units import AMOUNT, Unit
 
 
 def not_stochastic(reason: str) -> UnsupportedError:
     return UnsupportedError(f"SSA is not possible: {reason}. Use --method ode")
 
 
-def ways_to_pick(molecules: Mapping[str, int], boundary: Collection[str]) -> list[Expr]:
+def ways_to_pick(molecules: Mapping[str, int], boundary: Collection[str], unit: Unit | None = None) -> list[Expr]:
     """The factors A, A − 1, ... of a propensity. A boundary species is not used up."""
     return [
-        Sym(name) - (0 if name in boundary else taken)
+        Sym(name) - Num(float(taken), unit) if taken and name not in boundary else Sym(name)
         for name, count in molecules.items()
         for taken in range(count)
     ]
 
 
-def propensity(reaction: Reaction, boundary: Collection[str]) -> Expr:
+def propensity(reaction: Reaction, boundary: Collection[str], unit: Unit | None = None) -> Expr:
     """Events per time of a one-way reaction."""
     assert reaction.law is not None
     if not isinstance(reaction.law, MassAction):
         return reaction.law
-    return mul(reaction.law.forward, *ways_to_pick(counts(reaction.reactants) or {}, boundary))
+    return mul(reaction.law.forward, *ways_to_pick(counts(reaction.reactants) or {}, boundary, unit))
 
 
 def directions(reaction: Reaction, namer: Namer) -> list[Reaction]:
@@ -72,6 +73,26 @@ def one_way(network: Network) -> Network:
     return network_with(
         replace(network, reactions=tuple(reactions)), lambda f: substitute(f, net_rates)
     )
+
+
+def with_propensities(network: Network) -> Network:
+    """A one-way network whose laws are propensities, for a simulator that takes them as they are."""
+
+    def spelled(reaction: Reaction) -> Reaction:
+        if max((counts(reaction.reactants) or {}).values(), default=0) < 2:
+            return reaction
+        return replace(reaction, law=propensity(reaction, network.boundary, AMOUNT))
+
+    return replace(network, reactions=tuple(map(spelled, network.reactions)))
+
+
+def corrected_by_copasi(network: Network) -> list[str]:
+    """The reactions of 2 A whose law is already a propensity, which COPASI's SSA would change."""
+    return [
+        reaction.id
+        for reaction in network.reactions
+        if isinstance(reaction.law, Expr) and max((counts(reaction.reactants) or {}).values(), default=0) > 1
+    ]
 
 
 def _has_reverse(reaction: Reaction) -> bool:
@@ -115,6 +136,21 @@ def check_stochastic(equations: Equations) -> None:
             raise not_stochastic(
                 f"the stoichiometry of reaction {reaction.id!r} is not a fixed whole number"
             )
+
+
+def check_steady_propensities(equations: Equations, target: str) -> None:
+    """The simulators of others don't refresh a propensity as time passes."""
+    for reaction in equations.reactions if _uses_time(equations) else ():
+        rate = reaction.rate
+        if rate and ("time" in operators_in(rate) or not equations.timed.isdisjoint(names_in(rate))):
+            raise UnsupportedError(
+                f"{target}'s SSA is not exact for reaction {reaction.id!r}, whose rate depends on "
+                "time; the engine native takes a rate that changes in steps"
+            )
+
+
+def _uses_time(equations: Equations) -> bool:
+    return any("time" in operators_in(formula) for _, formula in equations.network.formulas())
 
 
 def is_whole(amount: float) -> bool:

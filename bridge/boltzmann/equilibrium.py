@@ -14,7 +14,7 @@ from bridge.model.cubes import value_in
 from bridge.model.model import Model
 from bridge.model.parts import Complex
 from bridge.model.states import allowed_states
-from bridge.scans import Axis, ScanArgument, axes_of, models_of
+from bridge.scans import Axis, ScanArgument, axes_of, settings_of
 from converters.definitions import in_order
 from converters.errors import InputError, UnsupportedError
 from converters.expression import Sym, evaluate
@@ -33,9 +33,7 @@ def equilibrium_of(model: Model, scan: ScanArgument = None, states: bool = False
     check_tallies(model)
     parts = [_solve(batch, states) for batch in _batches(model, axes)]
     dims, shape = [axis.name for axis in axes], [len(axis.values) for axis in axes]
-    coords: dict[str, Any] = {
-        a.name: (a.name, a.values, {"units": a.unit, "logarithmic": int(a.logarithmic)}) for a in axes
-    }
+    coords: dict[str, Any] = {axis.name: axis.coordinate(axis.name) for axis in axes}
     data: dict[str, Any] = {
         name: (dims, np.concatenate([averages[name] for averages, _ in parts]).reshape(shape))
         for name in parts[0][0]
@@ -62,7 +60,8 @@ def _batches(model: Model, axes: Sequence[Axis]) -> Iterator[list[Model]]:
     def shape(each: Model) -> list[Any]:
         return [(c.energy, c.forbidden, c.ligands) for c in each.complexes.values()]
 
-    for _, alike in itertools.groupby(models_of(model, axes), shape):
+    models = (model.with_values(each) if each else model for each in settings_of(axes))
+    for _, alike in itertools.groupby(models, shape):
         while batch := list(itertools.islice(alike, max(1, _CELLS_AT_ONCE // cells))):
             yield batch
 

@@ -1,5 +1,6 @@
 """A model as a reaction network, in one of several forms."""
 
+from bridge.forms.energy import EnergyForm
 from bridge.forms.kinetics import check_kinetics
 from bridge.forms.rules import RulesForm
 from bridge.forms.states import StatesForm
@@ -8,7 +9,7 @@ from bridge.model.model import Model
 from converters.errors import InputError, unknown
 from converters.network import Network
 
-FORMS = {"states": StatesForm, "variables": VariablesForm, "rules": RulesForm}
+FORMS = {"states": StatesForm, "variables": VariablesForm, "rules": RulesForm, "energy": EnergyForm}
 
 
 def expand(model: Model, form: str = "states", whole: bool = False) -> Network:

@@ -64,6 +64,8 @@ class Form(ABC):
         self.observables: list[Observable] = []
         self.reservoirs = {name for name, pool in model.species.items() if pool.fixed}
         self.reservoirs |= model.host.boundary if model.host else set()
+        self.held: set[str] = set()
+        """The reservoirs that this form writes as parameters."""
         self._constants: dict[Expr, Expr] = {}
         self._laws: dict[Expr, MassAction] = {}
         self._sides: dict[tuple[tuple[str, int], ...], tuple[Participant, ...]] = {}
@@ -86,7 +88,10 @@ class Form(ABC):
             return model.host
         for name, pool in model.species.items():
             start = self.amount(pool.initial, name, pool.fixed)
-            self.add_species(name, start, Meta(name, sbo=ENTITY), boundary=pool.fixed)
+            if name in self.held:
+                self.formulas[name] = start
+            else:
+                self.add_species(name, start, Meta(name, sbo=ENTITY), boundary=pool.fixed)
         for complex_ in model.complexes.values():
             self.add_complex(complex_)
         for process in model.reactions:
@@ -191,10 +196,12 @@ class Form(ABC):
         kind: int = PROCESS,
     ) -> None:
         # Simulators count 2 X as X(X − 1) even where X is a reservoir, which is never used up.
-        held = {s: n for s, n in reactants.items() if n > 1 and s in self.reservoirs}
+        held = {s: n for s, n in reactants.items() if s in self.held or (n > 1 and s in self.reservoirs)}
         if held and isinstance(law, MassAction):
             law = MassAction(mul(law.forward, *(Sym(s) for s, n in held.items() for _ in range(n))))
+        if held or self.held:
             reactants = {s: n for s, n in reactants.items() if s not in held}
+            products = {s: n for s, n in products.items() if s not in self.held}
         if reactants or products:
             self.reactions.append(Reaction(name, self._side(reactants), self._side(products), law, meta=_KINDS[kind]))
 

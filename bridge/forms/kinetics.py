@@ -1,12 +1,13 @@
 """Mistakes that only matter once a model is to move: bad rates, and states out of reach."""
 
 import contextlib
+from collections import ChainMap
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from bridge.boltzmann.elimination import TooWideError, lowest_state
-from bridge.model.cubes import States, avoiding, columns, every_state, mask_of, matching, names_of
+from bridge.model.cubes import States, avoiding, columns, every_state, mask_of, matching, names_of, positions
 from bridge.model.model import Model
 from bridge.model.parts import Complex, Pattern
 from bridge.model.states import allowed_states
@@ -21,7 +22,7 @@ def check_kinetics(model: Model) -> None:
         for step in steps:
             with model.document.at(*step.key):
                 _check(model, complex_, step.on, "the on rate", step.before, step.blocked_after)
-                off = step.on * Op("exp", (as_formula(complex_, step.energy_change) / Sym(model.thermal_name),))
+                off = _off_rate(model, step)
                 _check(model, complex_, off, f"the off rate of {step.name}", step.after, step.blocked_before)
         with model.document.at("complexes", complex_.name):
             _check_reach(model, complex_, steps)
@@ -30,6 +31,32 @@ def check_kinetics(model: Model) -> None:
             with model.document.at("reactions", process.name):
                 _check(model, model.complexes[process.complex], process.law, "the rate")
     check_tallies(model)
+
+
+def _off_rate(model: Model, step: Step) -> Expr:
+    energy = as_formula(step.complex, step.energy_change)
+    return step.on * Op("exp", (energy / Sym(model.thermal_name),))
+
+
+def step_rates(model: Model, complex_: Complex) -> tuple[list[float], list[float]]:
+    """The least and the greatest of each step's on and off constants, in mol/L and seconds."""
+    ons: list[float] = []
+    offs: list[float] = []
+    for step in steps_of(complex_):
+        blocked = (*step.blocked_before, *step.blocked_after)
+        names = complex_.ordered({*step.context, *(name for p in blocked for name in p.variables)})
+        # Of a context too wide for a table, the two extremes stand for the rest.
+        wide = len(names) > MAX_TABLE_CONTEXT
+        if wide:
+            bits = dict.fromkeys(names, np.arange(2.0))
+        else:
+            inside = [p for n in names for p in complex_.forbidden_with.get(n, ()) if p.variables <= set(names)]
+            contexts = every_state(len(names))
+            bits = columns(contexts[avoiding(contexts, [*blocked, *inside], positions(names))], names)
+        for found, formula in ((ons, step.on), (offs, _off_rate(model, step))):
+            values = evaluate(formula, ChainMap(bits, model.values))  # type: ignore[arg-type]
+            found += [values[values > 0].min(), values.max()] if (values > 0).any() else []
+    return ons, offs
 
 
 def check_tallies(model: Model) -> None:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from bridge.forms.assembly import NON_COVALENT_COMPLEX, Form
 from bridge.model.model import Model
@@ -9,7 +10,8 @@ from bridge.model.parts import Complex, Pattern, Process, Tally
 from bridge.model.steps import Step, in_context, steps_of
 from converters.errors import LimitError
 from converters.expression import ONE, ZERO, Expr, Sym, add, names_in, substitute, terms_of
-from converters.network import Meta, Observable, Structure
+from converters.network import Meta, Network, Observable, Structure
+from converters.stochastic import is_whole
 
 MAX_CONTEXTS = 1 << 14
 """For one step or one formula."""
@@ -22,6 +24,12 @@ class RulesForm(Form):
     def __init__(self, model: Model, whole: bool) -> None:
         super().__init__(model, whole)
         self._ids: dict[tuple[str, Pattern], str] = {}
+        # NFsim would round a reservoir to whole molecules.
+        self.held = {name for name, pool in model.species.items() if pool.fixed and not is_whole(model.amount(pool.initial))}
+
+    def network(self) -> Network:
+        network = super().network()
+        return replace(network, rule_based=True) if self.model.complexes else network
 
     def pattern(self, complex_: Complex, pattern: Pattern, start: Expr = ZERO) -> str:
         """The id of the species that stands for all states that match."""
@@ -76,10 +84,12 @@ class RulesForm(Form):
 
     def tally(self, tally: Tally) -> Expr:
         complex_ = self.model.complexes[tally.complex]
+        # Whole where it can be: the copies less those with s = 1 would lose a small 1 − s.
+        small = len(names_in(tally.formula).keys() & complex_.on.keys()) <= 6
         return add(
             *(
                 value * Sym(self.pattern(complex_, context))
-                for term in terms_of(tally.formula)
+                for term in ([tally.formula] if small else terms_of(tally.formula))
                 for context in contexts(complex_, [], [term])
                 if (value := in_context(term, complex_, context.ones)) != ZERO
             )

@@ -4,15 +4,17 @@ A rate then depends on the other variables through a formula. That is exact wher
 0 or 1, as under SSA; an ODE solver would put averages into it.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 
 from bridge.forms.assembly import ENTITY, REVERSE_CONSTANT, Form
 from bridge.model.model import Model
 from bridge.model.parts import Complex, Pattern, Process, Tally, Term
+from bridge.model.states import MAX_LISTED_VARIABLES, MAX_STATES, count_states
 from bridge.model.steps import Step, as_formula, indicator, steps_of
 from converters.errors import LimitError
 from converters.expression import ONE, Expr, Num, Sym, add, mul, rewrite
-from converters.network import MassAction, Meta, Observable
+from converters.network import MassAction, Meta, Observable, Species
 from converters.stochastic import check_whole
 
 MAX_VARIABLES = 200_000
@@ -24,11 +26,21 @@ ONLY_SSA = (
 )
 
 
+def fits_variables_form(model: Model) -> bool:
+    """Whether it is the smaller one. Many copies of a small complex are better counted by state."""
+    by_variable = by_state = 0.0
+    for each in model.complexes.values():
+        by_variable += model.copies(each) * len(each.on)
+        states = count_states(each) or math.inf
+        by_state += states * len(each.on) / 2 if states <= MAX_STATES and len(each.on) <= MAX_LISTED_VARIABLES else math.inf
+    return by_variable <= by_state
+
+
 class VariablesForm(Form):
     name = "variables"
     explanation = f"Each binary variable of each copy is a pair of species, on and off. {ONLY_SSA}"
 
-    def __init__(self, model: Model, whole: bool = True) -> None:
+    def __init__(self, model: Model, whole: bool) -> None:
         super().__init__(model, whole=True)
         self.copies: dict[str, list[dict[str, str]]] = {}
         """For each copy of each complex: variable → the species that is 1 when it is."""
@@ -43,9 +55,11 @@ class VariablesForm(Form):
             copies.append({v: self.namer.fresh(v + suffix) if suffix else v for v in complex_.on})
             for variable, on in copies[-1].items():
                 self.off[on] = self.namer.fresh(f"{on}_off")
-                for name, bit in ((on, 1), (self.off[on], 0)):
-                    start = Num(float((variable in state) == bit))
-                    self.add_species(name, start, Meta(f"{on} = {bit}", sbo=ENTITY))
+                home, bit = self.model.volume_name, float(variable in state)
+                self.species += [
+                    Species(on, home, Num(bit), complement=self.off[on], meta=Meta(on, sbo=ENTITY)),
+                    Species(self.off[on], home, Num(1 - bit), meta=Meta(f"not {on}", sbo=ENTITY)),
+                ]
         for step in steps_of(complex_):
             self._add_step(step)
         for name in complex_.on if len(starts) != 1 else ():

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from converters.errors import BridgeError, InputError, suggestion
@@ -20,6 +21,8 @@ class Document:
     """Key → "file:line"."""
     networks: tuple[Network, ...] = ()
     """The SBML files that it includes."""
+    files: tuple[Path, ...] = ()
+    """All that it was read from."""
 
     def where(self, key: Key) -> str:
         known = (self.places.get(key[:length]) for length in range(len(key), -1, -1))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import numbers
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -171,7 +172,7 @@ class Model:
                 table = table.setdefault(str(part), {})
             table[str(key[-1])] = value
             places[key] = "the value set"
-        return Model.from_document(Document(data, places, self.document.networks))
+        return Model.from_document(replace(self.document, data=data, places=places))
 
     @property
     def omega(self) -> float:

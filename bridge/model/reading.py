@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ def _parsed(text: str, path: Path | None) -> Document:
         raise LimitError(f"{label}: larger than a model file's limit of {MAX_MODEL_CHARACTERS >> 20} MiB")
     data, text = _toml(text, label)
     places: dict[Key, str] = {key: f"{label}:{line}" for key, line in lines_of(text).items()}
-    document = Document(data, {(): label, **places})
+    document = Document(data, {(): label, **places}, files=(path,) if path else ())
     if "format" not in data:
         raise document.fault((), f"a model file begins with `format = {FORMAT}`")
     if path is not None:
@@ -104,7 +105,7 @@ class _Includer:
             name = str(entry) if isinstance(entry, Path) else document.text(("include",), entry)
             merged = _merged(merged, self._included(document, name, path, inside))
         own = {key: value for key, value in document.data.items() if key != "include"}
-        return _merged(merged, Document(own, document.places, document.networks))
+        return _merged(merged, replace(document, data=own))
 
     def _included(self, outer: Document, name: str, path: Path | None, inside: tuple[Path, ...]) -> Document:
         with outer.at("include"):
@@ -126,7 +127,7 @@ class _Includer:
             if text.lstrip().startswith("<"):
                 from converters.sbml.reader import read_sbml
 
-                return Document({}, networks=(read_sbml(text, file),))
+                return Document({}, networks=(read_sbml(text, file),), files=(file,))
         return self.whole(_parsed(text, file), file, inside)
 
 
@@ -165,7 +166,7 @@ def _merged(earlier: Document, later: Document) -> Document:
         return new
 
     data = merge((), earlier.data, later.data)
-    return Document(data, places, (*earlier.networks, *later.networks))
+    return Document(data, places, (*earlier.networks, *later.networks), (*earlier.files, *later.files))
 
 
 def _identity(entry: Any) -> Any:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from converters.equations import Equations
 from converters.expression import (
     FUNCTIONS,
+    NOW,
     ONE,
     Expr,
     Num,
@@ -67,6 +68,11 @@ class Plan:
     operators: set[str]
     names: dict[str, str]
     """GillesPy2's name for each id."""
+    clock: str | None
+    """A parameter for the time at which a run starts, where a rate depends on time: the solvers
+    always count from 0."""
+    only_ssa: str = ""
+    """Why an ODE solver must not be used, if it must not."""
 
 
 def plan_of(equations: Equations) -> Plan:
@@ -94,6 +100,7 @@ class _Planner:
             for name in members:
                 self.counted_in.setdefault(name, []).append(total)
         self.discrete = True
+        self.clock = self.namer.fresh("start_time")
 
     def _totals(self) -> dict[str, list[str]]:
         """Observables that are plain sums of species. We keep each as a species of its own."""
@@ -114,6 +121,13 @@ class _Planner:
             for simple in self._reactions(part)
         ]
         reactions += [self._flow(f"d_{n}_dt", n, rate) for n, rate in equations.rates.items()]
+        timed = any("time" in operators_in(each.rate) for each in reactions)
+        if timed:
+            now = NOW + Sym(self.clock)
+            reactions = [
+                each._replace(propensity=at_time(each.propensity, now), rate=at_time(each.rate, now))
+                for each in reactions
+            ]
         events = [
             PlannedEvent(
                 self.namer.fresh(f"at_{event.id}"),
@@ -132,7 +146,8 @@ class _Planner:
         used = {name for formula in self.formulas.values() for name in names_in(formula)}
         used |= equations.event_targets | set(equations.variables)
         parameters = {n: initial[n] for n in equations.starts if n in used and n not in species}
-        operators = {name for formula in self.formulas.values() for name in operators_in(formula)}
+        parameters |= {self.clock: 0.0} if timed else {}
+        operators = {name for each in reactions for name in operators_in(each.rate)}
         called = ["pow", "log" * ("ln" in operators), *operators.intersection(FUNCTIONS) - {"exp"}]
 
         # GillesPy2 swaps names by plain text, so a parameter `p` would break `pow(`.
@@ -149,6 +164,7 @@ class _Planner:
             self.discrete and all(map(is_whole, species.values())),
             operators,
             escape(ids, is_refused),
+            self.clock if timed else None,
         )
 
     def _simple(self, formula: Expr, place: str) -> Expr:

@@ -29,11 +29,12 @@ _SIMULATE = '''def simulate(until, points=201, seed=None, method={method!r}):
     solver = ssa_solver(plain) if method == "ssa" else gillespy2.ODESolver(plain)
     seeds = np.random.default_rng(seed)
 
-    def advance(state, start, end, count):
+    def advance(state, start, end, count):{clock}
         if method == "ssa":
             return run_from(solver, state, end - start, count, seed=int(seeds.integers(1, 2**31)))
-        tolerances = {{"rtol": 1e-8, "atol": 1e-12, "nsteps": 1_000_000}}
-        return run_from(solver, state, end - start, count, integrator_options=tolerances)
+        # The short first step lets LSODA start where some constants are very large.
+        settings = {{"rtol": 1e-8, "atol": 1e-12, "nsteps": 500_000, "first_step": 1e-20}}
+        return run_from(solver, state, end - start, count, integrator_options=settings)
 
     state = {{name: each.initial_value for name, each in plain.listOfSpecies.items()}}
     state.update({{name: each.value for name, each in plain.listOfParameters.items()}})
@@ -59,14 +60,16 @@ def script(plan: Plan) -> str:
             lines += ["    if events:", f"        model.add_event({_source(call)})"]
         else:
             lines.append(f"    model.{method}({_source(call)})")
-    methods = ("ssa", "ode") if plan.discrete and "time" not in plan.operators else ("ode",)
+    methods: tuple[str, ...] = ("ssa", "ode") if plan.discrete and "time" not in plan.operators else ("ode",)
+    methods = methods[:1] if plan.only_ssa else methods
+    clock = f"\n        state[{plan.names[plan.clock]!r}] = start" if plan.clock else ""
     return paragraphs(
-        [_HEADER],
+        [_HEADER, *([f"# {plan.only_ssa}"] if plan.only_ssa else [])],
         sorted(imports, key=lambda line: bool(re.search("gillespy2|numpy", line))),
         ["", *lines, "    return model", ""],
         ["CHANGES = [", *(f"    {_change(event, plan)}," for event in plan.events), "]"],
         [helpers, ""],
-        [_SIMULATE.format(method=methods[0], methods=methods, listed=", ".join(methods))],
+        [_SIMULATE.format(clock=clock, method=methods[0], methods=methods, listed=", ".join(methods))],
     )
 
 

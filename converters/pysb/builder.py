@@ -1,28 +1,50 @@
-"""A plan as a `pysb.Model`."""
+"""A plan as PySB's objects."""
 
 import functools
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pysb
 from pysb.core import ComplexPattern, ReactionPattern, RuleExpression
 
 from converters.pysb.formulas import to_sympy
-from converters.pysb.patterns import SITE_STATES, Pattern
-from converters.pysb.plan import Plan
 from converters.pysb.preload import preload
+from converters.rulebased.patterns import SITE_STATES, Pattern
+from converters.rulebased.plan import Plan
 
 
 def build(plan: Plan) -> Any:
     """The model, with its reactions in place. Nothing is written into the caller's globals."""
     model = pysb.Model(plan.name, _export=False)
-    made: dict[str, Any] = {}
+    components, initials = components_of(plan, {})
+    install(model, components.values(), initials)
+    for subject, text, predicate in plan.annotations:
+        about = model if subject is None else components[subject]
+        model.add_annotation(pysb.Annotation(about, text, predicate, _export=False))
+    preload(model)
+    return model
+
+
+def install(model: Any, components: Iterable[Any], initials: list[Any]) -> None:
+    for component in components:
+        model.add_component(component)
+    # `add_initial` compares each with all the others as graphs; ours are known to be distinct.
+    model.initials += initials
+    model.reset_equations()
+
+
+def components_of(plan: Plan, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Any]]:
+    """The new components and initial conditions. `given` has what exists already, by name."""
+    made = dict(given)
 
     def add(kind: Any, name: str, *args: Any, **options: Any) -> None:
-        made[name] = kind(name, *args, **options, _export=False)
-        model.add_component(made[name])
+        if name not in given:
+            made[name] = kind(name, *args, **options, _export=False)
 
     @functools.cache
     def species(pattern: Pattern) -> Any:
+        if pattern.monomer in given:
+            return given[pattern.monomer]
         return ComplexPattern([made[pattern.monomer](dict(pattern.sites))], None)
 
     def side(patterns: tuple[Pattern, ...]) -> Any:
@@ -36,14 +58,11 @@ def build(plan: Plan) -> Any:
         add(pysb.Observable, name, side(patterns))
     for name, formula in plan.expressions.items():
         add(pysb.Expression, name, to_sympy(formula, made))
-    for pattern, amount, fixed in plan.initials:
-        # `add_initial` compares each with all the others as graphs; ours are distinct.
-        model.initials.append(pysb.Initial(species(pattern), made[amount], fixed, _export=False))
+    for name, pattern, energy in plan.energies:
+        add(pysb.EnergyPattern, name, species(pattern), made[energy])
     for rule in plan.rules:
-        change = RuleExpression(side(rule.reactants), side(rule.products), False)
-        add(pysb.Rule, rule.name, change, made[rule.rate])
-    for subject, text, predicate in plan.annotations:
-        about = model if subject is None else made[subject]
-        model.add_annotation(pysb.Annotation(about, text, predicate, _export=False))
-    preload(model)
-    return model
+        change = RuleExpression(side(rule.reactants), side(rule.products), rule.by_energy)
+        rates = [made[plan.phi], made[rule.rate]] if rule.by_energy else [made[rule.rate]]
+        add(pysb.Rule, rule.name, change, *rates, energy=rule.by_energy)
+    initials = [pysb.Initial(species(p), made[amount], fixed, _export=False) for p, amount, fixed in plan.initials]
+    return {name: each for name, each in made.items() if name not in given}, initials

@@ -1,22 +1,14 @@
 """Our formulas to and from SymPy, which PySB's expressions are made of."""
 
-import functools
 import math
 from collections.abc import Mapping
 from typing import Any
 
-from converters.expression import (
-    BOOLEAN,
-    FUNCTIONS,
-    ONE,
-    RELATIONS,
-    ZERO,
-    Expr,
-    Num,
-    Op,
-    Sym,
-    show,
-)
+import pysb
+import sympy
+
+from converters.errors import UnsupportedError
+from converters.expression import FUNCTIONS, NOW, RELATIONS, Expr, Num, Op, Sym, mul, show
 from converters.expression.text import Spelling, shortest
 
 _SYMPY = {
@@ -26,55 +18,9 @@ _SYMPY = {
 }
 SYMPY_NAMES = (*_SYMPY.values(), "Piecewise", "Float")
 
-IN_CONSTANTS = frozenset({"add", "mul", "neg", "div", "pow", "log10", *_SYMPY} - BOOLEAN)
-"""PySB takes an expression with a condition for one that changes, and so not for a start."""
-IN_RATES = IN_CONSTANTS | BOOLEAN | {"piecewise", "min", "max", "rem", "quotient", "time"}
-
-
-def for_sympy(expr: Expr) -> Expr:
-    """The formula in the operators that PySB evaluates well, with truth and number apart."""
-    if not isinstance(expr, Op):
-        return expr
-    if expr.name in BOOLEAN:
-        return Op("piecewise", (ONE, _condition(expr), ZERO))
-    if expr.name == "piecewise":
-        args = (*expr.args, Num(math.nan)) if len(expr.args) % 2 == 0 else expr.args
-        return Op("piecewise", tuple((_condition if i % 2 else for_sympy)(a) for i, a in enumerate(args)))
-    args = tuple(map(for_sympy, expr.args))
-    match expr.name, args:
-        case "log10", _:
-            return Op("ln", args) / math.log(10)
-        case "min" | "max", _:  # SymPy's own fail on an array beside a number
-            better = "le" if expr.name == "min" else "ge"
-            return functools.reduce(lambda a, b: Op("piecewise", (a, Op(better, (a, b)), b)), args)
-        case "quotient" | "rem", (a, b):
-            ratio = a / b
-            down, up = Op("floor", (ratio,)), Op("ceil", (ratio,))
-            quotient = Op("piecewise", (down, Op("ge", (ratio, ZERO)), up))
-            return quotient if expr.name == "quotient" else a - b * quotient
-    return Op(expr.name, args)
-
-
-def _condition(expr: Expr) -> Expr:
-    match expr:
-        case Op(name, args) if name in RELATIONS:
-            return Op(name, tuple(map(for_sympy, args)))
-        case Op("and" | "or" | "not" as name, args):
-            return Op(name, tuple(map(_condition, args)))
-        case Op("xor", args):
-            return functools.reduce(_either, map(_condition, args))
-    return Op("ne", (for_sympy(expr), ZERO))
-
-
-def _either(a: Expr, b: Expr) -> Expr:
-    return Op("or", (Op("and", (a, Op("not", (b,)))), Op("and", (Op("not", (a,)), b))))
-
 
 def to_sympy(expr: Expr, components: Mapping[str, Any]) -> Any:
-    """A formula from `for_sympy`, over PySB's components."""
-    import pysb
-    import sympy
-
+    """A formula from a plan, over PySB's components."""
     if isinstance(expr, Num):
         whole = expr.value % 1 == 0 and abs(expr.value) < 1e9
         return sympy.Integer(int(expr.value)) if whole else sympy.Float(expr.value, 17)
@@ -113,3 +59,37 @@ _PYTHON = Spelling(python_number, "**", _SYMPY, {}, _piecewise)
 def to_python(expr: Expr) -> str:
     """The source text of `to_sympy`'s result."""
     return show(expr, _PYTHON)
+
+
+_OURS = {theirs: ours for ours, theirs in _SYMPY.items()} | {
+    **{"Add": "add", "Mul": "mul", "Min": "min", "Max": "max", "Xor": "xor", "factorial": "factorial"},
+    **{"StrictLessThan": "lt", "LessThan": "le", "StrictGreaterThan": "gt", "GreaterThan": "ge"},
+    **{"Equality": "eq", "Unequality": "ne", "BooleanTrue": "true", "BooleanFalse": "false"},
+}
+
+
+def from_sympy(expr: Any) -> Expr:
+    if expr is pysb.time or isinstance(expr, type(pysb.time)):
+        return NOW
+    if isinstance(expr, sympy.Symbol):
+        return Sym(expr.name)
+    if isinstance(expr, sympy.Number | sympy.NumberSymbol):
+        return Num(float(expr))
+    kind = type(expr).__name__
+    if kind == "Piecewise":
+        parts = [from_sympy(part) for piece in expr.args for part in piece]
+        return Op("piecewise", tuple(parts[:-1] if parts[-1] == Op("true") else parts))
+    if kind == "Mul":  # SymPy writes a/b as a·b^-1
+        below = [each for each in expr.args if each.is_Pow and each.exp.is_Number and each.exp < 0]
+        top = mul(*(from_sympy(each) for each in expr.args if each not in below))
+        return top / mul(*(from_sympy(each.base) ** -float(each.exp) for each in below))
+    args = tuple(map(from_sympy, expr.args))
+    if kind == "Pow":
+        return args[0] ** args[1]
+    if kind == "ITE":
+        return Op("piecewise", (args[1], args[0], args[2]))
+    if kind == "Mod":
+        return args[0] - args[1] * Op("floor", (args[0] / args[1],))
+    if kind not in _OURS:
+        raise UnsupportedError(f"the SymPy function {kind} is not supported")
+    return Op(_OURS[kind], args)

@@ -6,7 +6,7 @@ from typing import Any
 import pysb
 import sympy
 
-from converters.pysb.symmetry import symmetry
+from converters.rulebased.symmetry import symmetry
 
 
 class PreloadedModel(pysb.Model):  # type: ignore[misc]
@@ -36,6 +36,7 @@ def preload(model: Any) -> None:
         or model.tags
         or any(rule.is_reversible or rule.energy or rule.total_rate for rule in model.rules)
         or not all(map(_is_simple, species + observed))
+        or any(_repeats_a_state(reactants) for reactants, _ in sides)
         or not all(len(_key(p)[1]) == len(p.monomer_patterns[0].monomer.sites) for p in species)
     ):
         return
@@ -66,6 +67,12 @@ def _is_simple(pattern: Any) -> bool:
     """One monomer, with states and no bonds."""
     first, *others = pattern.monomer_patterns
     return not others and all(isinstance(state, str) for state in first.site_conditions.values())
+
+
+def _repeats_a_state(reactants: list[Any]) -> bool:
+    """BioNetGen's symmetry factor then depends on what becomes of each."""
+    with_sites = [key for key in map(_key, reactants) if key[1]]
+    return len(set(with_sites)) < len(with_sites)
 
 
 def _key(pattern: Any) -> tuple[str, frozenset[Any]]:

@@ -3,15 +3,17 @@
 import re
 
 from converters.pysb.formulas import SYMPY_NAMES, python_number, to_python
-from converters.pysb.patterns import SITE_STATES, Pattern
-from converters.pysb.plan import Plan
+from converters.rulebased.patterns import SITE_STATES, Pattern
+from converters.rulebased.plan import Plan, PlannedRule
 from converters.scripts import embedded, paragraphs
 
 _HEADER = '''"""A PySB model, written by gibbsbridge.
 
     from pysb.simulator import ScipyOdeSimulator
-    result = ScipyOdeSimulator(model, tspan=range(0, 3601, 60), integrator="lsoda").run()
+    result = ScipyOdeSimulator(model, range(0, 3601, 60), integrator="lsoda",
+                               integrator_options={"h0": 1e-20}).run()
 
+The short first step, h0, lets LSODA start where some constants are very large.
 Each species has an observable under its own name. BioNetGen is needed only for rules that do
 not name whole species.
 """'''
@@ -20,9 +22,9 @@ not name whole species.
 def script(plan: Plan) -> str:
     expressions = [f"Expression({n!r}, {to_python(f)})" for n, f in plan.expressions.items()]
     called = set(re.findall(r"(\w+)\(", "\n".join(expressions))).intersection(SYMPY_NAMES)
-    imports, helpers = embedded("converters.pysb.symmetry", "converters.pysb.preload")
+    imports, helpers = embedded("converters.rulebased.symmetry", "converters.pysb.preload")
     imports.append(
-        "from pysb import Annotation, Expression, Initial, Model, Monomer, Observable, Parameter, "
+        "from pysb import Annotation, EnergyPattern, Expression, Initial, Model, Monomer, Observable, Parameter, "
         "Rule, time"
     )
     if called:
@@ -42,10 +44,8 @@ def script(plan: Plan) -> str:
             f"Initial({_side((pattern,))}, {amount}{', fixed=True' * fixed})"
             for pattern, amount, fixed in plan.initials
         ],
-        [
-            f"Rule({rule.name!r}, {_side(rule.reactants)} >> {_side(rule.products)}, {rule.rate})"
-            for rule in plan.rules
-        ],
+        [f"EnergyPattern({name!r}, {_side((p,))}, {energy})" for name, p, energy in plan.energies],
+        [_rule(rule, plan) for rule in plan.rules],
         [
             f"Annotation({subject or 'model'}, {text!r}, {predicate!r})"
             for subject, text, predicate in plan.annotations
@@ -53,6 +53,13 @@ def script(plan: Plan) -> str:
         ["", helpers, ""],
         ["preload(model)"],
     )
+
+
+def _rule(rule: PlannedRule, plan: Plan) -> str:
+    left, right = _side(rule.reactants), _side(rule.products)
+    if rule.by_energy:
+        return f"Rule({rule.name!r}, {left} | {right}, {plan.phi}, {rule.rate}, energy=True)"
+    return f"Rule({rule.name!r}, {left} >> {right}, {rule.rate})"
 
 
 def _monomer(name: str, sites: tuple[str, ...]) -> str:

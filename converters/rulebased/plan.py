@@ -1,4 +1,4 @@
-"""The components of a PySB model, worked out once for both the object and the Python file."""
+"""The components of a rule-based model, worked out once for PySB's objects, its files and BNGL."""
 
 import builtins
 import keyword
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from converters.definitions import depending_on, in_order, needed_by
 from converters.equations import SBML_ENGINES, Equations, refusal
 from converters.expression import (
+    FUNCTIONS,
     NOW,
     ONE,
     ZERO,
@@ -27,9 +28,9 @@ from converters.freezing import Freezer
 from converters.identifiers import Namer, escape, plain
 from converters.massaction import divided
 from converters.network import MassAction, Meta, Reaction, Structure, counts, plain_text
-from converters.pysb.formulas import IN_CONSTANTS, IN_RATES, SYMPY_NAMES, for_sympy
-from converters.pysb.patterns import SITE_STATES, Pattern, SpeciesTable
-from converters.pysb.symmetry import symmetry
+from converters.rulebased.formulas import IN_CONSTANTS, IN_RATES, simplified
+from converters.rulebased.patterns import SITE_STATES, Pattern, SpeciesTable
+from converters.rulebased.symmetry import symmetry
 from converters.stochastic import directions
 from converters.timed import firings
 from converters.units import ENERGY
@@ -42,7 +43,8 @@ _RESERVED = frozenset(
     {
         *keyword.kwlist,
         *dir(builtins),
-        *SYMPY_NAMES,
+        *FUNCTIONS,
+        *("log", "Abs", "ceiling", "And", "Or", "Not", "Lt", "Le", "Gt", "Ge", "Eq", "Ne", "Piecewise"),
         *("Model", "Monomer", "Parameter", "Expression", "Observable", "Initial", "Rule"),
         *("Annotation", "EnergyPattern", "model", "time", "pysb", "sympy", "math", "Counter", "Any"),
         *("PreloadedModel", "preload", "symmetry", "conditions", "self"),
@@ -63,6 +65,8 @@ class PlannedRule(NamedTuple):
     reactants: tuple[Pattern, ...]
     products: tuple[Pattern, ...]
     rate: str
+    by_energy: bool = False
+    """An energy rule, which runs both ways. Its `rate` is then the activation energy."""
 
 
 @dataclass
@@ -80,6 +84,10 @@ class Plan:
     expressions: dict[str, Expr] = field(default_factory=dict)
     initials: list[tuple[Pattern, str, bool]] = field(default_factory=list)
     rules: list[PlannedRule] = field(default_factory=list)
+    energies: list[tuple[str, Pattern, str]] = field(default_factory=list)
+    """(name, pattern, its energy in units of RT)"""
+    phi: str = ""
+    """For energy rules, a parameter that is 0: all of a change in energy goes to the off rate."""
     annotations: list[tuple[str | None, str, str]] = field(default_factory=list)
     """(component, or None for the model; text; predicate)"""
     only_ode: list[str] = field(default_factory=list)
@@ -88,26 +96,26 @@ class Plan:
     """A species that stands for time, where PySB's own can't be used."""
 
 
-def plan_of(equations: Equations, with_events: bool = True) -> Plan:
+def plan_of(equations: Equations, target: str = "PySB", with_events: bool = True) -> Plan:
     """Without events, what they set stays a parameter, for a caller that applies them itself."""
-    return _Planner(equations).run(with_events)
+    return _Planner(equations, target).run(with_events)
 
 
 class _Planner:
-    def __init__(self, equations: Equations) -> None:
-        self.equations, self.network = equations, equations.network
+    def __init__(self, equations: Equations, target: str) -> None:
+        self.equations, self.network, self.target = equations, equations.network, target
         self.names = escape(self.network.ids, is_refused)
         self.symbols = {old: Sym(new) for old, new in self.names.items() if old != new}
         self.namer = Namer([*self.names.values(), *_RESERVED])
         self.plan = Plan(plain(self.network.id), self.names)
-        self.freezer = Freezer(equations, "PySB")
+        self.freezer = Freezer(equations, target)
         self.constants: dict[Expr, str] = {}
         self.sums: dict[tuple[Expr, ...], str] = {}
         self.subjects: dict[str, str] = dict(self.names)
         stepping = sorted(equations.event_targets.difference(equations.variables))
         self.before = {name: self._fresh(f"{name}_0") for name in stepping}
         self._declare_species()
-        self.table = SpeciesTable(self.plan.species)
+        self.table = SpeciesTable(self.plan.species, complete=not self.network.rule_based)
 
     def run(self, with_events: bool) -> Plan:
         equations = self.equations
@@ -122,10 +130,11 @@ class _Planner:
         for name, rate in equations.rates.items():
             self.plan.only_ode.append(f"the rate rule for {name!r}")
             self._rule(self._fresh(f"d_{name}_dt"), {}, {name: 1}, rate)
+        self._energies()
         self._keep_time()
         self._annotate()
         self.plan.expressions = {
-            name: for_sympy(formula) for name, formula in in_order(self.plan.expressions).items()
+            name: simplified(formula) for name, formula in in_order(self.plan.expressions).items()
         }
         self.freezer.report()
         return self.plan
@@ -152,7 +161,7 @@ class _Planner:
                 molecules[structure.molecule] = self._fresh(structure.molecule), sites
                 plan.monomers[molecules[structure.molecule][0]] = tuple(sites.values())
             monomer, sites = molecules[structure.molecule]
-            states = zip(sites.values(), structure.states)
+            states = zip(map(sites.__getitem__, structure.sites), structure.states)
             plan.species[name] = Pattern(monomer, tuple((s, SITE_STATES[v]) for s, v in states))
             del self.subjects[name]
 
@@ -161,14 +170,14 @@ class _Planner:
         equations = self.equations
         steps: dict[str, list[tuple[Expr, Expr]]] = {}
         current: dict[str, Expr] = {name: Sym(start) for name, start in self.before.items()}
-        for firing in firings(equations, "PySB"):
+        for firing in firings(equations, self.target):
             new = {}
             for each in firing.event.assignments:
                 value = equations.inlined(each.value, equations.changing)
                 for name in (each.target, *names_in(value)):
                     if name in equations.variables:
                         element = f"event {firing.event.id!r}, which sets or reads {name!r}"
-                        raise refusal("PySB", f"{element} (only parameters can step)", SBML_ENGINES)
+                        raise refusal(self.target, f"{element} (only parameters can step)", SBML_ENGINES)
                 new[each.target] = substitute(at_time(value, firing.moment), current)
             current |= new
             for name, value in new.items():
@@ -181,7 +190,7 @@ class _Planner:
         named = {name for formula in equations.starts.values() for name in names_in(formula)}
         first = dict(self.before) if steps else {}
         for name in equations.variables:
-            structured = bool(plan.species[name].sites)
+            structured = bool(plan.monomers[plan.species[name].monomer])
             if not structured or name in named or equations.starts[name] != ZERO:
                 first[name] = self._fresh(f"{name}_0")
         at_start = {name: Sym(start) for name, start in first.items()}
@@ -221,7 +230,7 @@ class _Planner:
     def _observed(self, node: Expr) -> Expr | None:
         """A sum of a complex's states, as one observable."""
         patterns = self.table.patterns_of(node)
-        if patterns is None or not patterns[0].sites:
+        if patterns is None or not self.plan.monomers[patterns[0].monomer]:
             return None
         key = node.args if isinstance(node, Op) else (node,)
         if key not in self.sums:
@@ -246,7 +255,7 @@ class _Planner:
             reactants, products = self._in_rule(consumed), self._in_rule(made)
             if isinstance(law, MassAction):
                 outside = [Sym(s) ** n for s, n in consumed.items() if s not in reactants]
-                self._rule(name, reactants, products, mul(law.forward, *outside))
+                self._rule(name, reactants, products, mul(law.forward, *outside), reaction.by_energy)
                 return
             # For 2 A, PySB's stochastic simulators would count A(A - 1), which the law doesn't.
             constant = divided(law, reactants) if set(reactants.values()) <= {1} else None
@@ -269,21 +278,32 @@ class _Planner:
             and (name not in self.network.boundary or (self._is_fixed(name) and count == 1))
         }
 
-    def _rule(self, name: str, reactants: dict[str, int], products: dict[str, int], k: Expr) -> None:
+    def _rule(self, name: str, reactants: dict[str, int], products: dict[str, int], k: Expr, by_energy: bool = False) -> None:
         left, right = (
             tuple(self.plan.species[s] for s, count in side.items() for _ in range(count))
             for side in (reactants, products)
         )
         k = k * symmetry(left, right)
+        k = -Op("ln", (k,)) if by_energy else k
         if k not in self.constants:
             if isinstance(k, Sym) and self._is_rate(self.names.get(k.name, k.name)):
                 self.constants[k] = self.names.get(k.name, k.name)
             else:
-                self.constants[k] = self._fresh(f"k_{name}")
+                self.constants[k] = self._fresh(f"{'Ea' if by_energy else 'k'}_{name}")
                 # A lone species must not become an observable here: a rate can't be one.
                 formula = Op("mul", (ONE, k)) if self.table.patterns_of(k) or isinstance(k, Sym) else k
                 self._define(self.constants[k], formula, f"reaction {name!r}")
-        self.plan.rules.append(PlannedRule(name, left, right, self.constants[k]))
+        self.plan.rules.append(PlannedRule(name, left, right, self.constants[k], by_energy))
+
+    def _energies(self) -> None:
+        plan = self.plan
+        for species, energy in self.network.energies:
+            name, value = self._fresh(f"term_{species}"), self._fresh(f"G_{species}")
+            self._define(value, Op("mul", (ONE, energy)), f"the energy of {species!r}")
+            plan.energies.append((name, plan.species[species], value))
+        if any(rule.by_energy for rule in plan.rules):
+            plan.phi = self._fresh("phi")
+            plan.parameters[plan.phi] = 0.0
 
     def _is_rate(self, name: str) -> bool:
         return name in self.plan.parameters or name in self.plan.expressions

@@ -15,8 +15,9 @@ class Pattern(NamedTuple):
 
 
 class SpeciesTable:
-    def __init__(self, species: Mapping[str, Pattern]) -> None:
-        self._species = species
+    def __init__(self, species: Mapping[str, Pattern], complete: bool) -> None:
+        """`complete` says that these are whole states, and all that there are."""
+        self._species, self._complete = species, complete
         self._states: dict[str, list[Pattern]] = {}
         for pattern in species.values():
             self._states.setdefault(pattern.monomer, []).append(pattern)
@@ -29,7 +30,7 @@ class SpeciesTable:
                 return None
             members.append(self._species[term.name])
         monomer = members[0].monomer
-        if len(set(members)) == len(members) > 1 and all(m.monomer == monomer for m in members):
+        if self._complete and len(set(members)) == len(members) > 1 and all(m.monomer == monomer for m in members):
             shared = set(members[0].sites).intersection(*(member.sites for member in members))
             if sum(shared.issubset(state.sites) for state in self._states[monomer]) == len(members):
                 return (Pattern(monomer, tuple(s for s in members[0].sites if s in shared)),)

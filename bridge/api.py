@@ -1,0 +1,193 @@
+"""The public functions. Wherever one takes a model, it takes anything that `load` does."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bridge import forms
+from bridge.formats import readers, writers
+from bridge.model.model import Model
+from bridge.scans import ScanArgument
+from converters.network import Network
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    from bridge.balance.report import Report
+    from bridge.pruning import Pruning
+    from bridge.simulation.comparison import Comparison
+
+
+def load(source: Any) -> Model:
+    """A model from an example's name, a path, a file's text, a `pysb.Model` or a libSBML document.
+
+    A reaction network is taken as it stands; `recover` also finds the complexes in it.
+    Loading a `.py` file runs it.
+    """
+    return readers.load(source)
+
+
+def save(
+    model: Any,
+    path: str | os.PathLike[str],
+    to: str | None = None,
+    form: str = "states",
+    target: str | None = None,
+    *,
+    level: int | str = 3,
+    method: str | None = None,
+    until: float | str | None = None,
+    points: int | None = None,
+) -> None:
+    """Write the model in the format `to`, or in the one that the extension gives.
+
+    `method`, `until` and `points` set up the time course of a COPASI file or a COMBINE archive.
+    """
+    writers.save(load(model), Path(path), to, writers.Options(form, target, level, method, until, points))
+
+
+def expand(model: Any, form: str = "states") -> Network:
+    """The reaction network, in molecules and seconds, with off rates from detailed balance."""
+    return forms.expand(load(model), form)
+
+
+def to_sbml(model: Any, form: str = "states", target: str | None = None, *, level: int | str = 3) -> str:
+    """SBML text, of Level 3 or (`level=2`) Level 2 Version 4.
+
+    With no `target`, 2 A reacts at k·A·A: right for every ODE solver and for COPASI's SSA.
+    "roadrunner" and "gillespy2" write the k·A·(A − 1) that their SSA needs.
+    """
+    return writers.sbml_text(load(model), writers.Options(form, target, level))
+
+
+def to_pysb(model: Any, form: str = "states") -> Any:
+    """A `pysb.Model`. In the form "states" it needs no BioNetGen; "rules" and "energy" do."""
+    from converters.pysb.builder import build
+
+    return build(writers.rule_plan(load(model), form))
+
+
+def to_gillespy2(model: Any, form: str = "states") -> Any:
+    """A `gillespy2.Model`. If `scons` is not on PATH, this environment's is added to it."""
+    from converters.gillespy2.builder import build
+
+    return build(writers.gillespy2_plan(load(model), form))
+
+
+def simulate(
+    model: Any,
+    until: float | str,
+    points: int = 201,
+    engine: str | None = None,
+    method: str | None = None,
+    runs: int = 1,
+    seed: int | None = None,
+    jobs: int | None = None,
+    *,
+    scan: ScanArgument = None,
+    summary: bool = False,
+    outputs: Sequence[str] | None = None,
+    form: str | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> xr.Dataset:
+    """Species (molecules), variables and observables over (run, time), from time 0 to `until`.
+
+    engine    "native", "gillespy2", "copasi", "roadrunner" or "pysb"
+    method    "ssa" or "ode". The default is SSA on "native", or ODE for a network that does not
+              count molecules
+    seed      gives the same result on any number of cores; it is kept in the result's attributes
+    jobs      processes; by default, all cores
+    scan      such as "c_L=19:23:5" or {"cI2": ["20 nM", "200 nM"]}; each adds a dimension
+    summary   keep only the mean and the variance over the runs, as the dimension "statistic"
+    outputs   the names to keep, which may include parameters
+    executor  any `concurrent.futures.Executor`, such as a Dask client's `get_executor()`
+    progress  is called with (runs done, runs in all)
+    """
+    from bridge.simulation.running import run_model
+
+    return run_model(
+        load(model), until, points, engine, method, runs, seed, jobs, scan, summary, outputs, form, executor, progress
+    ).dataset()
+
+
+def equilibrium(model: Any, scan: ScanArgument = None, states: bool = False) -> xr.Dataset:
+    """Exact Boltzmann averages of the variables and observables, summed over the copies.
+
+    Each ligand is held at its initial amount. `scan` is as in `simulate`. `states` adds each
+    state's `free_energy` (kcal/mol) and `probability`.
+    """
+    from bridge.boltzmann.equilibrium import equilibrium_of
+
+    return equilibrium_of(load(model), scan, states)
+
+
+def check(model: Any, tolerance: float = 0.05) -> Report:
+    """Validate, and test detailed balance: no cycle's |ln ΠK| may pass `tolerance`."""
+    from bridge.balance.checking import check_model
+
+    return check_model(load(model), tolerance)
+
+
+def recover(source: Any, repair: bool = False, tolerance: float = 0.05) -> Model:
+    """The complexes in a reaction network, with their variables and energies.
+
+    One whose cycles pass `tolerance` stays as reactions, with a warning, unless `repair` is set.
+    Every change to a constant is reported as a warning.
+    """
+    from bridge.recovery import recover_model
+    from converters.errors import warn
+
+    recovery = recover_model(load(source), repair, tolerance)
+    for line in recovery.changes_in_words():
+        warn(line)
+    return recovery.model
+
+
+def compare(
+    model: Any,
+    until: float | str,
+    points: int = 201,
+    method: str | None = None,
+    runs: int = 24,
+    seed: int = 0,
+    jobs: int | None = None,
+    *,
+    engines: Sequence[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Comparison:
+    """Run the model in every installed engine, and say whether they agree."""
+    from bridge.simulation.comparison import compare_engines
+
+    return compare_engines(load(model), until, points, method, runs, seed, jobs, engines, progress)
+
+
+def prune(model: Any, ranges: Mapping[str, Any] | None = None, below: float = 1e-6) -> Pruning:
+    """Forbid the states whose probability stays `below` this; the result's `model` has the rest.
+
+    `ranges` gives each ligand's lowest and highest amount, such as {"LacI": ("1 nM", "10 uM")}.
+    The default is a factor of 100 either side of its initial amount.
+    """
+    from bridge.pruning import prune_model
+
+    return prune_model(load(model), ranges or {}, below)
+
+
+def describe(model: Any) -> str:
+    """A summary: variables, terms, allowed states, ligands and the range of rates."""
+    from bridge.views.summary import summary_of
+
+    return summary_of(load(model))
+
+
+def draw(model: Any, path: str | os.PathLike[str] | None = None, graph: str = "both") -> Figure:
+    """The "interactions" of each complex, its "states", or "both" where it is small enough."""
+    from bridge.views.diagrams import diagram_of
+    from bridge.views.figures import saved
+
+    return saved(diagram_of(load(model), graph), path)

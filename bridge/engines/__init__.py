@@ -1,0 +1,67 @@
+"""The simulators. Each is the real package, behind one interface."""
+
+import importlib
+import importlib.util
+import shutil
+from typing import TYPE_CHECKING, NamedTuple
+
+from converters.errors import InputError, UnsupportedError, missing_extra, unknown
+
+if TYPE_CHECKING:
+    from bridge.engines.base import Simulator
+
+METHODS = ("ssa", "ode")
+
+
+class Engine(NamedTuple):
+    name: str
+    simulator: str
+    """The class, in the module of this package that has the engine's name."""
+    package: str
+    distribution: str
+    methods: tuple[str, ...]
+    """The first is its usual one."""
+    extra: str = ""
+    holds_on: bool = False
+    """It does not return to Python until it has finished, so Ctrl-C needs it in another process."""
+
+    def is_installed(self, method: str) -> bool:
+        if (self.name, method) == ("pysb", "ssa"):
+            return importlib.util.find_spec("bionetgen") is not None and bool(shutil.which("perl"))
+        return importlib.util.find_spec(self.package) is not None
+
+    def load(self) -> type["Simulator"]:
+        if self.extra and importlib.util.find_spec(self.package) is None:
+            raise missing_extra(self.extra, f"the engine {self.name}")
+        found: type[Simulator] = getattr(importlib.import_module(f"{__name__}.{self.name}"), self.simulator)
+        return found
+
+
+ENGINES = {
+    engine.name: engine
+    for engine in (
+        Engine("native", "NativeSimulator", "numba", "numba", ("ssa",)),
+        Engine("roadrunner", "RoadRunnerSimulator", "roadrunner", "libroadrunner", METHODS, "roadrunner", holds_on=True),
+        Engine("copasi", "CopasiSimulator", "COPASI", "python-copasi", METHODS, "copasi", holds_on=True),
+        Engine("pysb", "PysbSimulator", "pysb", "pysb", ("ode", "ssa")),
+        Engine("gillespy2", "GillesPy2Simulator", "gillespy2", "gillespy2", METHODS),
+    )
+}
+
+
+def choose(name: str | None, method: str | None, counts_molecules: bool) -> tuple[Engine, str]:
+    """Unless told otherwise: SSA on `native` for molecules, else the first ODE engine installed."""
+    if name is not None and name not in ENGINES:
+        raise InputError(unknown("engine", name, ENGINES))
+    if method is not None and method not in METHODS:
+        raise InputError(unknown("method", method, METHODS))
+    if method is None:
+        usual = ENGINES[name].methods if name else METHODS
+        method = usual[0] if counts_molecules or "ode" not in usual else "ode"
+    able = [engine for engine in ENGINES.values() if method in engine.methods]
+    if name is None:
+        return next(engine for engine in able if engine.is_installed(method)), method
+    if ENGINES[name] not in able:
+        others = ", ".join(engine.name for engine in able)
+        raise UnsupportedError(f"the engine {name} has no method {method!r}; {others} do")
+    return ENGINES[name], method

@@ -1,0 +1,85 @@
+"""The engine `gillespy2`."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import gillespy2
+import numpy as np
+
+from bridge.engines.base import (
+    RELATIVE_TOLERANCE,
+    Job,
+    Segments,
+    Series,
+    Simulator,
+    absolute_tolerance,
+    first_step,
+    seeds_from,
+)
+from bridge.engines.workshop import kept
+from converters.equations import SBML_ENGINES, refusal
+from converters.errors import EngineError, warn
+from converters.gillespy2.builder import build
+from converters.gillespy2.plan import ARITHMETIC, plan_of
+from converters.gillespy2.solving import has_compiler, run_from, ssa_solver
+
+TARGET = "GillesPy2"
+_LARGEST_COUNT = 2**31
+
+
+class GillesPy2Simulator(Simulator):
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        equations = self.equations(self.network(), TARGET)
+        self._plan = plan = plan_of(equations)
+        self._segments = Segments(equations, TARGET, job.outputs)
+        self._variables = [name for name in equations.variables if name in plan.species]
+        self._settings = {
+            "rtol": RELATIVE_TOLERANCE,
+            "atol": absolute_tolerance(equations),
+            "nsteps": 500_000,
+            "first_step": first_step(equations.network),
+        }
+        self._solver: Any = None
+        gillespy2.log.setLevel(logging.ERROR)
+        compiled = job.method == "ssa" and has_compiler()
+        for name in () if compiled else sorted(plan.operators - ARITHMETIC):
+            raise refusal(f"{TARGET}'s solver in Python", f"{name}() of a quantity that changes", SBML_ENGINES)
+        if not plan.reactions:
+            return
+        if job.method == "ode":
+            self._solver = gillespy2.ODESolver(build(plan, with_events=False))
+            return
+        if not compiled:
+            warn("no C++ compiler (g++) found: GillesPy2 falls back to its NumPy solver, which is far slower")
+        # Values are passed at each run, so the points of a scan share one compiled solver.
+        shape = repr((plan.reactions, plan.names, list(plan.species), list(plan.parameters), compiled))
+        self._solver = kept(shape, lambda: ssa_solver(build(plan, with_events=False)), _remove_build)
+
+    def run(self, times: Series, seed: np.random.SeedSequence) -> Mapping[str, Any]:
+        plan, seeds = self._plan, seeds_from(seed)
+
+        def advance(state: dict[str, float], start: float, end: float, points: int) -> dict[str, Any]:
+            if self._solver is None:
+                return {}
+            values = plan.parameters | plan.species | state
+            if plan.clock is not None:
+                values[plan.clock] = start
+            named = {plan.names[name]: value for name, value in values.items() if name in plan.names}
+            options = {"seed": next(seeds)} if self.job.method == "ssa" else {"integrator_options": self._settings}
+            if self.job.method == "ssa" and max(values[name] for name in plan.species) >= _LARGEST_COUNT:
+                raise EngineError(f"{TARGET} holds a count in 32 bits, and this model's is larger")
+            series = run_from(self._solver, named, float(end - start), points, **options)
+            found = {name: series[plan.names[name]] for name in self._variables}
+            for name, counts in found.items() if self.job.method == "ssa" else ():
+                if counts.max() >= _LARGEST_COUNT:
+                    raise EngineError(f"the count of {name!r} fell below zero or overflowed in {TARGET}")
+            return found
+
+        return self._segments.run(advance, times)
+
+
+def _remove_build(solver: Any) -> None:
+    if getattr(solver, "build_engine", None) is not None:
+        solver.build_engine.clean()

@@ -1,0 +1,117 @@
+"""The engine `pysb`: `ScipyOdeSimulator`, or BioNetGen's SSA through `BngSimulator`."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pysb.simulator import BngSimulator, ScipyOdeSimulator
+from scipy.integrate import ODEintWarning
+
+from bridge.engines.base import (
+    RELATIVE_TOLERANCE,
+    Job,
+    Segments,
+    Series,
+    Simulator,
+    absolute_tolerance,
+    first_step,
+    seeds_from,
+)
+from converters.bngl.bionetgen import require_bionetgen
+from converters.equations import Equations
+from converters.errors import EngineError, UnsupportedError
+from converters.expression import Num, operators_in
+from converters.network import MassAction
+from converters.pysb.builder import build
+from converters.rulebased.patterns import Pattern
+from converters.rulebased.plan import plan_of
+from converters.stochastic import is_whole
+
+_WIDEST_SPAN = 1e10
+
+
+class PysbSimulator(Simulator):
+    def __init__(self, job: Job) -> None:
+        # BioNetGen evaluates a formula over species through observables, which is far slower.
+        super().__init__(replace(job, form=job.form or "states"))
+        equations = self.equations(self.network(), "PySB")
+        self._segments = Segments(equations, "PySB", job.outputs)
+        self._tolerance = absolute_tolerance(equations)
+        self._first_step = first_step(equations.network)
+        # As numbers, so that what began equal to a parameter does not follow it at an event.
+        starts = {name: Num(value) for name, value in equations.initial.items()}
+        self._plan = plan = plan_of(replace(equations, starts=starts), with_events=False)
+        self._timed = any("time" in operators_in(f) for _, f in equations.network.formulas())
+        self._model = build(plan)
+        if job.method == "ssa":
+            _check_exact(equations)
+            require_bionetgen("PySB's SSA")
+            for element in plan.only_ode:
+                raise UnsupportedError(f"PySB's SSA can't take {element}; the engine native can")
+        self._index = {
+            (first.monomer.name, tuple(first.site_conditions.items())): index
+            for index, species in enumerate(self._model.species)
+            for first in species.monomer_patterns
+        }
+        self._solver = None
+
+    def run(self, times: Series, seed: np.random.SeedSequence) -> Mapping[str, Any]:
+        seeds = seeds_from(seed)
+        plan, index = self._plan, self._index
+        species = {name: index[pattern] for name, pattern in plan.species.items() if pattern in index}
+
+        def advance(state: dict[str, float], start: float, end: float, points: int) -> dict[str, Any]:
+            initials = np.zeros(len(index))
+            initials[list(species.values())] = [state[name] for name in species]
+            if plan.clock is not None:
+                initials[index[plan.clock]] = start
+            values = {plan.names[name]: v for name, v in state.items() if name not in plan.species}
+            # From 0 where that makes no difference: late in a run, a short step is lost in rounding.
+            span = np.linspace(start, end, points) - (0 if self._timed else start)
+            solve = self._ode if self.job.method == "ode" else self._ssa
+            table = solve(span, initials, values, seeds)
+            return {name: table[:, column] for name, column in species.items()}
+
+        return self._segments.run(advance, times)
+
+    def _ode(self, span: Series, initials: Series, values: dict[str, float], _: Iterator[int]) -> Series:
+        if self._solver is None:
+            options = {"rtol": RELATIVE_TOLERANCE, "atol": self._tolerance, "mxstep": 500_000, "h0": self._first_step}
+            self._solver = ScipyOdeSimulator(self._model, integrator="lsoda", compiler="python", integrator_options=options)
+        assert self._solver is not None
+        if self._timed:  # a long step could pass over a pulse
+            self._solver.opts["hmax"] = (span[-1] - span[0]) / max(len(span) - 1, 100)
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error", ODEintWarning)
+            try:
+                result = self._solver.run(span, initials, values or None)
+            except ODEintWarning as failure:
+                raise EngineError(f"PySB's integrator failed: {failure}") from None
+        return np.asarray(result.species)
+
+    def _ssa(self, span: Series, initials: Series, values: dict[str, float], seeds: Iterator[int]) -> Series:
+        """BioNetGen numbers the species in its own way, so it gets a model of its own."""
+        plan = self._plan
+        amounts = {f"start{index}__": float(amount) for index, amount in enumerate(initials)}
+        fixed = {pattern for pattern, _, is_fixed in plan.initials if is_fixed}
+        starts = [(Pattern(*key), name, key in fixed) for key, name in zip(self._index, amounts)]
+        model = build(replace(plan, parameters=plan.parameters | values | amounts, initials=starts))
+        model.reset_equations()
+        result = BngSimulator(model).run(span - span[0], method="ssa", seed=next(seeds))
+        return np.asarray(result.species)[:, : len(initials)]
+
+
+def _check_exact(equations: Equations) -> None:
+    """BioNetGen's SSA rounds every amount, and keeps its total propensity by differences."""
+    for name in equations.variables:
+        if not is_whole(equations.initial[name]):
+            raise UnsupportedError(f"PySB's SSA would round the reservoir {name!r}; the engine native does not")
+    constants = {r.law.forward for r in equations.reactions if isinstance(r.law, MassAction)}
+    sizes = [size for k in constants if (size := equations.value(k, {}, 0)) > 0]
+    if sizes and max(sizes) > _WIDEST_SPAN * min(sizes):
+        raise UnsupportedError(
+            f"PySB's SSA loses the slow reactions among constants from {min(sizes):.1g} to "
+            f"{max(sizes):.1g}; the engine native stays exact"
+        )

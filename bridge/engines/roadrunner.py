@@ -1,0 +1,77 @@
+"""The engine `roadrunner`: libRoadRunner, through SBML."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import roadrunner
+
+from bridge.engines.base import RELATIVE_TOLERANCE, Job, Segments, Series, Simulator, seeds_from
+from converters.equations import refusal
+from converters.errors import UnsupportedError
+from converters.expression import operators_in
+from converters.identifiers import escape
+from converters.network import Network
+from converters.sbml.writer import write_sbml
+from converters.stochastic import with_propensities
+
+TARGET = "libRoadRunner"
+
+
+class RoadRunnerSimulator(Simulator):
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        network = self.network()
+        _refuse_unsupported(network)
+        self._ids = escape(network.ids)
+        self._segments = None
+        if job.method == "ssa":
+            # Its SSA looks at triggers only when a reaction fires, so we apply timed events.
+            equations = self.equations(network, TARGET)
+            self._segments = Segments(equations, f"{TARGET}'s SSA", job.outputs)
+            self._species = [name for name in equations.variables if name not in network.boundary]
+            network = replace(with_propensities(network), events=())
+        roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
+        try:
+            self._runner = roadrunner.RoadRunner(write_sbml(replace(network, source="")))
+        except RuntimeError as error:
+            raise UnsupportedError(f"{TARGET} does not take this model: {error}") from None
+        if job.method == "ssa":
+            self._runner.setIntegrator("gillespie")
+            self._runner.integrator.variable_step_size = False
+        else:
+            self._runner.integrator.relative_tolerance = RELATIVE_TOLERANCE
+            self._runner.integrator.absolute_tolerance = 1e-12
+            self._runner.integrator.maximum_num_steps = 1_000_000
+        self._fresh = True
+
+    def run(self, times: Series, seed: np.random.SeedSequence) -> Mapping[str, Any]:
+        runner = self._runner
+        if not self._fresh:
+            runner.resetAll()
+        self._fresh = False
+        if self._segments is None:
+            return self._simulate(list(self.job.outputs), 0.0, float(times[-1]), len(times))
+        runner.integrator.seed = next(seeds_from(seed))
+
+        def advance(state: dict[str, float], start: float, end: float, points: int) -> dict[str, Any]:
+            for name, value in state.items():
+                runner.setValue(self._ids[name], value)
+            return self._simulate(self._species, start, end, points)
+
+        return self._segments.run(advance, times)
+
+    def _simulate(self, names: list[str], start: float, end: float, points: int) -> dict[str, Any]:
+        selections = ["time", *(self._ids[name] for name in names)]
+        table = np.array(self._runner.simulate(float(start), float(end), int(points), selections))
+        return dict(zip(names, table.T[1:]))
+
+
+def _refuse_unsupported(network: Network) -> None:
+    for reaction in network.reactions:
+        if reaction.fast:
+            raise refusal(TARGET, f"the fast reaction {reaction.id!r}")
+    for place, formula in network.formulas():
+        if "delay" in operators_in(formula):
+            raise refusal(TARGET, f"the delay() in {place}")

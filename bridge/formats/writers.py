@@ -1,0 +1,217 @@
+"""A `Model` for another tool. Each library loads only when its format is asked for."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bridge.formats import FORMATS, format_for_writing, function
+from bridge.forms import expand
+from bridge.forms.kinetics import step_rates
+from bridge.forms.variables import ONLY_SSA
+from bridge.model.model import Model
+from bridge.model.writing import companions, save_model, toml_text
+from bridge.simulation.planning import counts_molecules, duration, outputs_of, whole_number
+from converters.copasi.starter import STIFF, with_starter
+from converters.equations import equations_of
+from converters.errors import InputError, UnsupportedError, unknown, warn
+from converters.expression import number
+from converters.files import refuse_to_replace, replacing, write_text
+from converters.identifiers import escape
+from converters.network import Network, plain_text
+from converters.stochastic import check_stochastic, corrected_by_copasi, one_way, with_propensities
+from converters.timecourse import TimeCourse
+
+if TYPE_CHECKING:
+    from converters.gillespy2.plan import Plan as GillesPy2Plan
+    from converters.rulebased.plan import Plan as RulePlan
+
+TARGETS = ("copasi", "roadrunner", "gillespy2")
+_PROPENSITIES = (
+    "The kinetic laws are propensities, for the SSA of {}: 2 A reacts at A(A - 1). They are not for "
+    "COPASI or for an ODE solver."
+)
+_FLAGS = {"target": "--for"}
+
+
+@dataclass(frozen=True)
+class Options:
+    form: str = "states"
+    target: str | None = None
+    level: int | str = 3
+    method: str | None = None
+    until: float | str | None = None
+    points: int | None = None
+
+
+def save(model: Model, path: Path, to: str | None, options: Options, inputs: Collection[Path] = ()) -> None:
+    """None of `inputs` is replaced."""
+    chosen = format_for_writing(path, to)
+    for option in fields(Options)[1:]:
+        if option.name not in chosen.options and getattr(options, option.name) != option.default:
+            takers = ", ".join(each.name for each in FORMATS.values() if option.name in each.options)
+            flag = _FLAGS.get(option.name, f"--{option.name}")
+            raise InputError(f"{flag} does not apply to the format {chosen.name}, only to {takers}")
+    if options.form != "states":
+        _check_form(chosen.name, options.form)
+    for each in [path, *(companions(model, path) if chosen.name == "toml" else [])]:
+        refuse_to_replace(each, inputs)
+    function("writers", chosen.writer)(model, path, options)
+
+
+def advice(model: Model, path: Path, to: str | None, options: Options) -> Iterator[str]:
+    """What the user of an exported file has to know."""
+    if options.form == "variables":
+        yield ONLY_SSA
+    if options.target in ("roadrunner", "gillespy2"):
+        yield _PROPENSITIES.format(options.target)
+    elif options.target is None and options.form == "states" and format_for_writing(path, to).name == "sbml":
+        offs = [rate for each in model.complexes.values() for rate in step_rates(model, each)[1]]
+        if max(offs, default=0) > STIFF:
+            yield f"Off rates reach {max(offs):.0e}/s, which can stop COPASI's integrator; for COPASI, add --for copasi."
+
+
+def _check_form(name: str, form: str) -> None:
+    if form not in FORMATS[name].forms:
+        takers = [each.name for each in FORMATS.values() if form in each.forms]
+        if not takers:
+            raise InputError(unknown("form", form, FORMATS[name].forms))
+        raise UnsupportedError(f"the format {name} has no form {form!r}; {', '.join(takers)} do")
+
+
+def _noted(network: Network, note: str) -> Network:
+    notes = "\n\n".join(filter(None, [plain_text(network.meta.notes), note]))
+    return replace(network, meta=replace(network.meta, notes=notes))
+
+
+def network_for_sbml(model: Model, form: str, target: str | None) -> Network:
+    """No one spelling of 2 A is right in every stochastic simulator; `target` picks one."""
+    _check_form("sbml", form)
+    if target is not None and target not in TARGETS:
+        raise InputError(unknown("target", target, TARGETS))
+    network = expand(model, form, whole=target in ("roadrunner", "gillespy2"))
+    if target in (None, "copasi") and (target or model.host is None):
+        for name in corrected_by_copasi(network):
+            warn(f"COPASI's SSA multiplies the `rate` of {name!r} by (A - 1)/A unless its model is set to stochastic")
+    if target is None:
+        return network
+    if target == "copasi":
+        from converters.copasi.session import refuse_unsupported
+
+        refuse_unsupported(network)
+        network = one_way(network) if counts_molecules(model) else network
+        return with_starter(network) if form == "states" else network
+    network = one_way(network)
+    equations = equations_of(network, target)
+    check_stochastic(equations)
+    network = _noted(network, _PROPENSITIES.format(target))
+    if target == "roadrunner":
+        return with_propensities(network)
+    from converters.gillespy2.importable import importable
+    from converters.gillespy2.plan import plan_of
+
+    return importable(plan_of(equations), network)
+
+
+def sbml_text(model: Model, options: Options) -> str:
+    from converters.sbml.writer import write_sbml
+
+    return write_sbml(network_for_sbml(model, options.form, options.target), options.level)
+
+
+def rule_plan(model: Model, form: str, name: str = "pysb") -> "RulePlan":
+    from converters.rulebased.plan import plan_of
+
+    _check_form(name, form)
+    target = "PySB" if name == "pysb" else "BNGL"
+    return plan_of(equations_of(expand(model, form), target), target)
+
+
+def gillespy2_plan(model: Model, form: str) -> "GillesPy2Plan":
+    from converters.gillespy2.plan import plan_of
+
+    _check_form("gillespy2", form)
+    plan = plan_of(equations_of(expand(model, form, whole=True), "GillesPy2"))
+    return replace(plan, only_ssa=ONLY_SSA) if form == "variables" and model.complexes else plan
+
+
+def write_toml(model: Model, path: Path, _: Options) -> None:
+    save_model(model, path)
+
+
+def write_sbml(model: Model, path: Path, options: Options) -> None:
+    write_text(path, sbml_text(model, options))
+
+
+def write_pysb(model: Model, path: Path, options: Options) -> None:
+    from converters.pysb.script import script
+
+    write_text(path, script(rule_plan(model, options.form)))
+
+
+def write_bngl(model: Model, path: Path, options: Options) -> None:
+    from converters.bngl import writer
+
+    write_text(path, writer.write_bngl(rule_plan(model, options.form, "bngl")))
+
+
+def write_gillespy2(model: Model, path: Path, options: Options) -> None:
+    from converters.gillespy2.script import script
+
+    write_text(path, script(gillespy2_plan(model, options.form)))
+
+
+def _course(model: Model, network: Network, options: Options) -> TimeCourse:
+    """By default: the form's own method, for twice the time of the last event, or an hour."""
+    only_ssa = options.form == "variables" or options.target in ("roadrunner", "gillespy2")
+    method = options.method or ("ssa" if only_ssa else "ode")
+    if method not in ("ssa", "ode"):
+        raise InputError(unknown("method", method, ("ssa", "ode")))
+    if method == "ode" and only_ssa:
+        raise UnsupportedError("this form and target are exact only under SSA, so --method ode is refused")
+    if method == "ssa":
+        check_stochastic(equations_of(network, "SSA"))
+    last = max((number(event.at, model.values) for event in model.events), default=0)
+    usual = 2 * last or (100 if model.host and not model.complexes else 3600 / model.scale.seconds)
+    until = usual if options.until is None else duration(model.scale, options.until, "until")
+    points = 201 if options.points is None else whole_number(options.points, "points", 2)
+    ids = escape(network.ids)
+    return TimeCourse(method, until, points, tuple(ids[name] for name in outputs_of(model, None) if name in ids))
+
+
+def _for_time_course(model: Model, options: Options) -> tuple[Network, TimeCourse]:
+    stochastic = options.method == "ssa" or options.form == "variables"
+    if options.target is None and stochastic:
+        network = one_way(expand(model, options.form, whole=True))
+    else:
+        network = network_for_sbml(model, options.form, options.target)
+        network = with_starter(network) if options.target is None else network
+    return network, _course(model, network, options)
+
+
+def write_copasi(model: Model, path: Path, options: Options) -> None:
+    from converters.copasi.session import Session, refuse_unsupported
+    from converters.sbml.writer import write_sbml
+
+    network, course = _for_time_course(model, options)
+    refuse_unsupported(network)
+    as_propensities = course.method == "ssa" and bool(corrected_by_copasi(network))
+    session = Session()
+    session.load_sbml(write_sbml(with_propensities(network) if as_propensities else network))
+    if as_propensities:
+        session.take_laws_as_propensities()
+    session.set_up(course.method, course.until, course.points, 1e-8)
+    session.add_plot(model.name, course.outputs)
+    write_text(path, session.text())
+
+
+def write_omex(model: Model, path: Path, options: Options) -> None:
+    from converters import omex
+    from converters.sbml.writer import write_sbml
+
+    network, course = _for_time_course(model, options)
+    if course.method == "ssa" and options.target in (None, "copasi") and with_propensities(network) != network:
+        warn("this archive's law for 2 A is right in COPASI's SSA; use --for roadrunner for tools built on libRoadRunner")
+    others = {} if model.host else {"model.toml": toml_text(model.to_dict())}
+    with replacing(path) as scratch:
+        omex.write_omex(scratch, write_sbml(network), network, course, others)

@@ -1,0 +1,138 @@
+"""Carrying out a simulation."""
+
+import contextlib
+import importlib.metadata
+import math
+import secrets
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from bridge.engines import ENGINES, choose, workshop
+from bridge.model.model import Model
+from bridge.scans import ScanArgument, axes_of, settings_of
+from bridge.simulation import spreading
+from bridge.simulation.planning import counts_molecules, duration, outputs_of, whole_number
+from bridge.simulation.result import Result
+from bridge.simulation.tasks import Batch, Moments, Outcome, Study, prepare
+from converters.errors import InputError, LimitError, warn
+from converters.version import __version__
+
+DEFAULT_POINTS = 201
+MAX_VALUES = 1 << 28
+"""In one result: 2 GiB."""
+
+Progress = Callable[[int, int], None]
+"""Told (runs done, runs in all)."""
+
+
+def run_model(
+    model: Model,
+    until: float | str,
+    points: int = DEFAULT_POINTS,
+    engine: str | None = None,
+    method: str | None = None,
+    runs: int = 1,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scan: ScanArgument = None,
+    summary: bool = False,
+    outputs: Sequence[str] | None = None,
+    form: str | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """See `bridge.simulate`."""
+    end, points, runs = duration(model.scale, until, "until"), whole_number(points, "points", 2), whole_number(runs, "runs", 1)
+    seed = secrets.randbelow(2**31) if seed is None else whole_number(seed, "seed", 0)
+    chosen, method = choose(engine, method, counts_molecules(model))
+    if method == "ssa" and model.scale.molecules != 1:
+        warn(f"SSA takes each amount for a count of molecules, though the unit of {model.name} is not the molecule")
+    names, axes = outputs_of(model, outputs), axes_of(model, scan)
+    shape = (*(len(axis.values) for axis in axes), 2 if summary else runs, len(names), points)
+    if math.prod(shape) > MAX_VALUES:
+        raise LimitError(
+            f"the result would hold {math.prod(shape):,} values, past the limit of {MAX_VALUES:,}; "
+            "ask for fewer points or outputs, or for --summary"
+        )
+    times = np.linspace(0, end, points)
+    study = Study(secrets.token_hex(8), model, chosen.name, method, form, names, times, seed, summary)
+    # The batches depend on the runs alone, so that even a summary's rounding is the same anywhere.
+    size = max(1, runs // 1000, min(runs // 100, 25))
+    batches = [
+        Batch(study.token, point, settings, range(start, min(start + size, runs)))
+        for point, settings in enumerate(settings_of(axes))
+        for start in range(0, runs, size)
+    ]
+    values = np.empty(shape)
+    try:
+        with _outcomes(study, batches, jobs, executor) as outcomes:
+            _gather(batches, outcomes, values.reshape(-1, *shape[-3:]), runs, progress)
+    finally:
+        workshop.clear()
+    return Result(names, axes, times, values, summary, _provenance(study, runs))
+
+
+@contextlib.contextmanager
+def _outcomes(study: Study, batches: list[Batch], jobs: int | None, executor: Executor | None) -> Iterator[Iterator[Outcome]]:
+    if executor is not None:
+        if jobs is not None:
+            raise InputError("give either `jobs` or an executor, not both")
+        yield spreading.on_executor(study, batches, executor)
+        return
+    cores = spreading.usable_cores() if spreading.can_fork() else 1
+    jobs = min(cores if jobs is None else whole_number(jobs, "jobs", 1), len(batches))
+    engine = ENGINES[study.engine]
+    if jobs == 1 and not (engine.holds_on and spreading.can_fork()):
+        yield spreading.in_turn(study, batches)
+        return
+    engine.load()
+    if jobs > 1 and spreading.can_fork():  # made ready here, it is inherited by every worker
+        prepare(study, batches[0])
+    with spreading.process_pool(jobs) as pool:
+        yield spreading.on_executor(study, batches, pool, 8 * jobs)
+
+
+def _gather(batches: list[Batch], outcomes: Iterator[Outcome], values: Any, runs: int, progress: Progress | None) -> None:
+    said: set[str] = set()
+    moments = None
+    for batch, outcome in zip(batches, outcomes, strict=True):
+        for message in outcome.warnings:
+            if message not in said:
+                said.add(message)
+                warn(message)
+        if isinstance(outcome.values, Moments):
+            with np.errstate(invalid="ignore", divide="ignore"):
+                moments = moments.merged(outcome.values) if moments and batch.runs.start else outcome.values
+                values[batch.point] = moments.mean, moments.squares / (moments.runs - 1)
+        else:
+            values[batch.point, batch.runs.start : batch.runs.stop] = outcome.values
+        if progress is not None:
+            progress(batch.point * runs + batch.runs.stop, len(values) * runs)
+
+
+def _provenance(study: Study, runs: int) -> dict[str, Any]:
+    model = study.model
+    versions = {"gibbsbridge": __version__}
+    for name in ("numpy", ENGINES[study.engine].distribution):
+        # On a cluster, only the workers need to have the engine.
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            versions[name] = importlib.metadata.version(name)
+    stated = model.host is None or model.complexes or model.reactions or model.host.units.time
+    seconds = model.scale.seconds
+    return {
+        "model": model.name,
+        "engine": study.engine,
+        "method": study.method,
+        "seed": study.seed,
+        "runs": runs,
+        "time_unit": "" if not stated else "s" if seconds == 1 else f"{seconds:g} s",
+        "seconds_per_time_unit": seconds,
+        "amount_unit": "molecules" if counts_molecules(model) else "",
+        "variables": [name for each in model.complexes.values() for name in each.on],
+        "observables": list(model.observables),
+        "gibbsbridge": __version__,
+        "versions": ", ".join(f"{name} {number}" for name, number in versions.items()),
+    }

@@ -1,0 +1,92 @@
+"""Spreading batches over cores, or over any executor."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import sys
+import tempfile
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+
+from bridge.simulation.tasks import Batch, Outcome, Study, carry_out
+from converters.errors import EngineError, InputError, require
+from converters.processes import stop_tree
+
+_IN_FLIGHT = 256
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def can_fork() -> bool:
+    """Any other way to start a process runs the user's script again from its first line."""
+    return sys.platform == "linux" and not multiprocessing.current_process().daemon
+
+
+def in_turn(study: Study, batches: Sequence[Batch]) -> Iterator[Outcome]:
+    for batch in batches:
+        outcome = carry_out(batch, study)
+        assert outcome is not None
+        yield outcome
+
+
+def on_executor(study: Study, batches: Sequence[Batch], executor: Executor, width: int = _IN_FLIGHT) -> Iterator[Outcome]:
+    """The outcomes in order. The study goes only to a worker that asks for it."""
+    waiting = deque(enumerate(batches))
+    running: dict[Future[Outcome | None], int] = {}
+    finished: dict[int, Outcome] = {}
+    given = 0
+    try:
+        while given < len(batches):
+            while waiting and len(running) + len(finished) < width:
+                index, batch = waiting.popleft()
+                running[executor.submit(carry_out, batch)] = index
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                index, outcome = running.pop(future), future.result()
+                if outcome is None:
+                    running[executor.submit(carry_out, batches[index], study)] = index
+                else:
+                    finished[index] = outcome
+            while given in finished:
+                yield finished.pop(given)
+                given += 1
+    except BrokenExecutor as error:
+        raise EngineError(f"a worker process died: {error}") from error
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _start_worker(scratch: str) -> None:
+    """A worker leaves its files where its parent will remove them, and Ctrl-C to its parent."""
+    tempfile.tempdir = os.environ["TMPDIR"] = scratch
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@contextlib.contextmanager
+def process_pool(jobs: int) -> Iterator[Executor]:
+    context = multiprocessing.get_context("fork" if can_fork() else "spawn")
+    with tempfile.TemporaryDirectory(prefix="gibbsbridge-", ignore_cleanup_errors=True) as scratch:
+        others = set(multiprocessing.active_children())
+        with ProcessPoolExecutor(jobs, context, _start_worker, (scratch,)) as pool:
+            try:
+                yield pool
+            except BaseException:
+                for worker in set(multiprocessing.active_children()) - others:
+                    stop_tree(worker.pid)
+                raise
+
+
+@contextlib.contextmanager
+def dask_cluster(address: str) -> Iterator[Executor]:
+    distributed = require("distributed", "dask", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
+    with client:
+        yield client.get_executor(pure=False)

@@ -1,0 +1,122 @@
+"""A batch of runs, as any process can carry it out."""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.engines import ENGINES, workshop
+from bridge.engines.base import Job, Series, Simulator
+from bridge.model.model import Model
+from converters.errors import BridgeError, EngineError, collected_warnings
+
+
+@dataclass(frozen=True)
+class Study:
+    """All that the runs of one call have in common. A worker is sent it once."""
+
+    token: str
+    model: Model
+    engine: str
+    method: str
+    form: str | None
+    outputs: tuple[str, ...]
+    times: Series
+    seed: int
+    summary: bool
+
+
+class Batch(NamedTuple):
+    token: str
+    point: int
+    """The place in the scan."""
+    settings: dict[str, float | str]
+    runs: range
+
+
+class Moments(NamedTuple):
+    """Of some runs: how many, their mean, and the sum of squared distances from it."""
+
+    runs: int
+    mean: Series
+    squares: Series
+
+    def merged(self, other: "Moments") -> "Moments":
+        runs, gap = self.runs + other.runs, other.mean - self.mean
+        squares = self.squares + other.squares + gap**2 * (self.runs * other.runs / runs)
+        return Moments(runs, self.mean + gap * (other.runs / runs), squares)
+
+
+class Outcome(NamedTuple):
+    values: Series | Moments
+    """As (run, output, time), or their moments as (output, time)."""
+    warnings: tuple[str, ...]
+
+
+def carry_out(batch: Batch, study: Study | None = None) -> Outcome | None:
+    """None asks for the study, which this worker has not seen yet."""
+    if study is None and not workshop.is_kept(batch.token):
+        return None
+    known: Study = workshop.kept(batch.token, lambda: study)  # type: ignore[assignment]
+    simulator, said = prepare(known, batch)
+    runs = (_one_run(known, simulator, batch.point, run) for run in batch.runs)
+    if not known.summary:
+        return Outcome(np.array(list(runs)), said)
+    with np.errstate(invalid="ignore"):
+        return Outcome(functools.reduce(Moments.merged, (Moments(1, run, np.zeros_like(run)) for run in runs)), said)
+
+
+def prepare(study: Study, batch: Batch) -> tuple[Simulator, tuple[str, ...]]:
+    """The simulator for a batch's point in the scan, and the warnings from making it."""
+
+    def make() -> tuple[Simulator, tuple[str, ...]]:
+        with collected_warnings() as said, _failures_of(study.engine):
+            model = study.model.with_values(batch.settings) if batch.settings else study.model
+            job = Job(model, study.method, study.outputs, study.form)
+            return ENGINES[study.engine].load()(job), tuple(said)
+
+    workshop.kept(study.token, lambda: study)
+    return workshop.kept((study.token, batch.point), make)
+
+
+@contextlib.contextmanager
+def _failures_of(engine: str) -> Iterator[None]:
+    try:
+        yield
+    except BridgeError:
+        raise
+    except Exception as error:  # each package has its own, and some have none but Exception
+        raise EngineError(f"the engine {engine} failed: {type(error).__name__}: {str(error)[:2000]}") from error
+
+
+def _one_run(study: Study, simulator: Simulator, point: int, run: int) -> Series:
+    """A run's seed depends on its number alone, so it does not matter where it runs."""
+    seed = np.random.SeedSequence(study.seed, spawn_key=(point, run))
+    table = np.empty((len(study.outputs), len(study.times)))
+    with _failures_of(study.engine):
+        series = simulator.run(study.times, seed)
+        for row, name in zip(table, study.outputs):
+            row[:] = series[name]
+    if not (np.isfinite(table).all() and table.min(initial=0) >= 0):
+        _check(study, table)
+    return table
+
+
+def _check(study: Study, table: Series) -> None:
+    """An observable may be infinite, and an amount in someone else's ODE may be negative."""
+    model = study.model
+    counts = {*model.species, *(name for each in model.complexes.values() for name in each.on)}
+    hosted = {each.id for each in model.host.species} if model.host else set()
+    ruled = {rule.target for rule in model.host.assignment_rules} if model.host else set()
+    for name, row in zip(study.outputs, table):
+        wrong = np.zeros(len(row), dtype=bool)
+        if name in counts or name in hosted - ruled:
+            wrong = ~np.isfinite(row)
+            if study.method == "ssa" or name in counts:
+                wrong |= row < -1e-6 * max(1, np.abs(row[~wrong]).max(initial=0))
+        if wrong.any():
+            at = int(np.argmax(wrong))
+            raise EngineError(f"the engine {study.engine} gave {name} = {row[at]:g} at time {study.times[at]:g}")

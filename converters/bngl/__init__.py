@@ -1,0 +1,1 @@
+"""BioNetGen's language, its `.net` files, and the program itself."""

@@ -1,0 +1,79 @@
+"""A rule-based plan as BNGL."""
+
+import math
+
+from converters.bngl.reader import SOURCE_MARK
+from converters.definitions import depending_on
+from converters.errors import UnsupportedError, warn
+from converters.expression import Op, Sym, operators_in, show, substitute
+from converters.expression.text import Spelling, shortest
+from converters.rulebased.patterns import SITE_STATES, Pattern
+from converters.rulebased.plan import SOURCE_PREDICATE, Plan, PlannedRule
+
+
+def write_bngl(plan: Plan) -> str:
+    timed = [name for name, formula in plan.expressions.items() if "time" in operators_in(formula)]
+    changing = depending_on([*plan.observables, *timed], plan.expressions)
+    if timed:
+        warn("BioNetGen's stochastic simulators update a rate that depends on time only when a reaction fires")
+    calls = {name: Sym(f"{name}()") for name in changing if name in plan.expressions}
+    texts = {name: show(substitute(formula, calls), _SPELLING) for name, formula in plan.expressions.items()}
+    blocks = {
+        "parameters": [f"{name} {_number(value)}" for name, value in plan.parameters.items()]
+        + [f"{name} {text}" for name, text in texts.items() if name not in changing],
+        "molecule types": [
+            f"{name}({','.join('~'.join([site, *SITE_STATES]) for site in sites)})"
+            for name, sites in plan.monomers.items()
+        ],
+        "seed species": [f"{'$' * fixed}{_pattern(each)} {amount}" for each, amount, fixed in plan.initials],
+        "observables": [f"Molecules {name} {' '.join(map(_pattern, each))}" for name, each in plan.observables.items()],
+        "functions": [f"{name}() {text}" for name, text in texts.items() if name in changing],
+        "energy patterns": [f"{_pattern(each)} {energy}" for _, each, energy in plan.energies],
+        "reaction rules": [_rule(rule, plan) for rule in plan.rules],
+    }
+    lines = [f"# {plan.name}, written by gibbsbridge"]
+    for subject, text, predicate in plan.annotations:
+        if subject is None:  # in one line of ASCII, so that no text gets out of its comment
+            mark = SOURCE_MARK if predicate == SOURCE_PREDICATE else f"# {predicate}: "
+            lines.append(mark + " ".join(text.encode("ascii", "backslashreplace").decode().split()))
+    lines.append("begin model")
+    for block, entries in blocks.items():
+        lines += [f"begin {block}", *(f"  {entry}" for entry in entries), f"end {block}"] if entries else []
+    return "\n".join([*lines, "end model", ""])
+
+
+def _number(value: float) -> str:
+    if not math.isfinite(value):
+        raise UnsupportedError(f"BNGL can't express the number {value}; SBML can")
+    return shortest(value)
+
+
+def _special(op: Op, args: list[str]) -> str | None:
+    match op.name:
+        case "piecewise":
+            text = args[-1]
+            for value, condition in reversed(list(zip(args[:-1:2], args[1::2]))):
+                text = f"if({condition}, {value}, {text})"
+            return text
+        case "and" | "or":
+            return "(" + (" && " if op.name == "and" else " || ").join(f"({arg})" for arg in args) + ")"
+        case "not":
+            return f"(({args[0]}) == 0)"
+        case "floor" | "ceil":  # BNGL can only round to the nearest
+            x, past = args[0], ">" if op.name == "floor" else "<"
+            return f"(rint({x}) {'-' if op.name == 'floor' else '+'} if(rint({x}) {past} ({x}), 1, 0))"
+    return "time()" if op.name == "time" else None
+
+
+_SPELLING = Spelling(_number, special=_special)
+
+
+def _pattern(pattern: Pattern) -> str:
+    return f"{pattern.monomer}({','.join(map('~'.join, pattern.sites))})"
+
+
+def _rule(rule: PlannedRule, plan: Plan) -> str:
+    left, right = (" + ".join(map(_pattern, side)) or "0" for side in (rule.reactants, rule.products))
+    if rule.by_energy:
+        return f"{rule.name}: {left} <-> {right} Arrhenius({plan.phi}, {rule.rate})"
+    return f"{rule.name}: {left} -> {right} {rule.rate}"

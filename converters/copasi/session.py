@@ -1,0 +1,128 @@
+"""A model inside COPASI, with its time course set up."""
+
+import weakref
+from collections.abc import Sequence
+from typing import Any
+
+from converters.equations import refusal
+from converters.errors import EngineError, InputError, UnsupportedError, require
+from converters.expression import Num, operators_in
+from converters.network import Network
+
+TARGET = "COPASI"
+_ELSEWHERE = "SBML, run by the engine roadrunner,"
+
+
+def refuse_unsupported(network: Network) -> None:
+    """What COPASI's importer would drop or change, with no more than a warning."""
+    if network.algebraic_rules:
+        raise refusal(TARGET, "an algebraic rule", _ELSEWHERE)
+    for reaction in network.reactions:
+        if reaction.fast:
+            raise refusal(TARGET, f"the fast reaction {reaction.id!r}")
+        if not all(isinstance(n, Num) for _, n in reaction.reactants + reaction.products):
+            raise refusal(TARGET, f"the computed stoichiometry of reaction {reaction.id!r}", _ELSEWHERE)
+    for place, formula in network.formulas():
+        for name in sorted(operators_in(formula) & {"delay", "rateOf"}):
+            raise refusal(TARGET, f"the {name}() in {place}")
+    for each in network.species:
+        if each.conversion_factor:
+            raise refusal(TARGET, f"the conversion factor of {each.id!r}", _ELSEWHERE)
+
+
+class Session:
+    def __init__(self) -> None:
+        self.copasi = copasi = require("COPASI", "copasi", "COPASI")
+        self.data = copasi.CRootContainer.addDatamodel()
+        weakref.finalize(self, copasi.CRootContainer.removeDatamodel, self.data).atexit = False
+
+    def messages(self) -> str:
+        text: str = self.copasi.CCopasiMessage.getAllMessageText()
+        return " ".join(text.split())
+
+    def load_sbml(self, text: str) -> None:
+        self.copasi.CCopasiMessage.clearDeque()
+        try:
+            loaded = self.data.importSBMLFromString(text)
+        except Exception:  # SWIG's own class, which carries no text
+            loaded = False
+        if not loaded:
+            raise UnsupportedError(f"COPASI does not take this model: {self.messages()}")
+
+    def set_up(self, method: str, until: float, points: int, tolerance: float = 1e-9) -> Any:
+        """Set up the time course, and return its task."""
+        copasi, task = self.copasi, self.data.getTask("Time-Course")
+        stochastic = method == "ssa"
+        task.setMethodType(copasi.CTaskEnum.Method_directMethod if stochastic else copasi.CTaskEnum.Method_deterministic)
+        task.setScheduled(True)
+        problem, solver = task.getProblem(), task.getMethod()
+        problem.setStepNumber(int(points) - 1)
+        problem.setDuration(float(until))
+        problem.setOutputEvent(False)
+        if stochastic:
+            solver.getParameter("Max Internal Steps").setIntValue(2**31 - 1)
+        else:
+            solver.getParameter("Relative Tolerance").setUDblValue(tolerance)
+            solver.getParameter("Absolute Tolerance").setUDblValue(1e-12)
+            solver.getParameter("Max Internal Steps").setUIntValue(1_000_000)
+        return task
+
+    def take_laws_as_propensities(self) -> None:
+        """Otherwise COPASI multiplies every law of 2 A by (A − 1)/A, mass action or not."""
+        self.data.getModel().setModelType(self.copasi.CModel.ModelType_stochastic)
+        self.data.getModel().forceCompile()
+
+    def references(self, ids: Sequence[str]) -> list[tuple[Any, float]]:
+        """For each SBML id, COPASI's object for its value, and what to divide that by."""
+        model = self.data.getModel()
+        found = {r.getSBMLId(): (r.getFluxReference(), 1.0) for r in model.getReactions()}
+        for group in (model.getModelValues(), model.getCompartments()):
+            found |= {each.getSBMLId(): (each.getValueReference(), 1.0) for each in group}
+        per_unit = model.getQuantity2NumberFactor()
+        found |= {each.getSBMLId(): (each.getValueReference(), per_unit) for each in model.getMetabolites()}
+        return [found[name] for name in ids]
+
+    def run(self, task: Any, objects: Sequence[Any]) -> list[Any]:
+        """The rows of one time course."""
+        copasi = self.copasi
+        handler = copasi.CDataHandler()
+        for each in objects:
+            handler.addDuringName(copasi.CRegisteredCommonName(each.getCN().getString()))
+        copasi.CCopasiMessage.clearDeque()
+        task.getProblem().setTimeSeriesRequested(False)
+        self.data.addInterface(handler)
+        try:
+            done = task.initializeRaw(copasi.CCopasiTask.OUTPUT_UI) and task.processRaw(True)
+        except Exception:
+            done = False
+        finally:
+            task.restore()
+            self.data.removeInterface(handler)
+        if not done:
+            raise EngineError(f"COPASI failed: {self.messages()}")
+        return [handler.getNthRow(index) for index in range(handler.getNumRowsDuring())]
+
+    def add_plot(self, title: str, ids: Sequence[str]) -> None:
+        """A plot of these against time, which opens when the time course is run."""
+        copasi, model = self.copasi, self.data.getModel()
+        plot = self.data.getPlotDefinitionList().createPlotSpec(title, copasi.CPlotItem.plot2d)
+        time = model.getValueReference().getCN()
+        for name, (reference, _) in zip(ids, self.references(ids)):
+            curve = plot.createItem(name, copasi.CPlotItem.curve2d)
+            for channel in (time, reference.getCN()):
+                curve.addChannel(copasi.CPlotDataChannelSpec(channel))
+
+    def text(self) -> str:
+        """The `.cps` file."""
+        return str(self.data.saveModelToString())
+
+    def sbml_of(self, text: str, place: str) -> str:
+        """A `.cps` file, as COPASI exports it."""
+        self.copasi.CCopasiMessage.clearDeque()
+        try:
+            sbml = self.data.loadFromString(text) and self.data.exportSBMLToString(3, 1)
+        except Exception:
+            sbml = ""
+        if not sbml:
+            raise InputError(f"{place}: COPASI can't give this file as SBML: {self.messages()}")
+        return str(sbml)
