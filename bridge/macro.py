@@ -79,7 +79,7 @@ def add_complex(
         observables={n: each for n, each in plan.observables.items() if n not in unwanted},
         initials=[each for each in plan.initials if each[0].monomer not in given],
     )
-    components, initials = components_of(plan, given | {plan.names[n]: each for n, each in shared.items() if n in plan.names})
+    components, initials = components_of(plan, model, given | {plan.names[n]: each for n, each in shared.items() if n in plan.names})
     _refuse_clashes(model, set(components))
     install(model, components.values(), initials)
     return pysb.ComponentSet(components.values())

@@ -64,7 +64,7 @@ def one_way(network: Network) -> Network:
         parts = directions(reaction, namer)
         if len(parts) == 2:
             net_rates[reaction.id] = Sym(parts[0].id) - Sym(parts[1].id)
-        elif reaction.reversible and not _keeps_its_sign(reaction):
+        elif reaction.reversible and not keeps_its_sign(reaction):
             raise not_stochastic(
                 f"the reversible law of reaction {reaction.id!r} can't be split into a forward "
                 "and a reverse rate"
@@ -99,7 +99,7 @@ def _has_reverse(reaction: Reaction) -> bool:
     return isinstance(reaction.law, MassAction) and reaction.law.reverse is not None
 
 
-def _keeps_its_sign(reaction: Reaction) -> bool:
+def keeps_its_sign(reaction: Reaction) -> bool:
     """SBML's default is "reversible", so many one-way laws are marked so."""
     rate = reaction.rate
     return rate is not None and not any(

@@ -80,15 +80,16 @@ def _solve(models: list[Model], states: bool) -> tuple[dict[str, Table], xr.Data
         copies[name] = np.array([each.copies(each.complexes[name]) for each in models])
         averages |= {v: copies[name] * ensembles[name].average(Sym(v)) for v in complex_.on}
     known = values | amounts
-    for name in in_order({name: readout.formula for name, readout in model.observables.items()}):
-        readout = model.observables[name]
+    readouts = model.readouts
+    for name in in_order({name: readout.formula for name, readout in readouts.items()}):
+        readout = readouts[name]
         with model.document.at("observables", name):
             tallies = {
                 key: copies[tally.complex] * ensembles[tally.complex].average(tally.formula)
                 for key, tally in readout.tallies.items()
             }
         known[name] = np.broadcast_to(evaluate(readout.formula, known | tallies), omega.shape)
-    averages |= {name: known[name] for name in model.observables}
+    averages |= {name: known[name] for name in readouts}
     tables = [_states(model, c, ensembles[n], values, concentrations) for n, c in model.complexes.items()] if states else []
     return averages, xr.concat(tables, "state") if tables else xr.Dataset()
 

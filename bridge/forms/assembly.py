@@ -9,7 +9,7 @@ from typing import Any
 
 from bridge.model.host import units_of
 from bridge.model.model import Model
-from bridge.model.parts import Amount, Complex, Process, Tally
+from bridge.model.parts import Amount, Complex, Process, Readout, Tally
 from bridge.model.steps import Step, as_formula, in_context
 from converters.definitions import depending_on, needed_by
 from converters.dimensions import with_dimensions
@@ -82,6 +82,9 @@ class Form(ABC):
     def tally(self, tally: Tally) -> Expr:
         """The sum over the copies, in the form's own species."""
 
+    def readouts(self) -> Mapping[str, Readout]:
+        return self.model.readouts
+
     def network(self) -> Network:
         model = self.model
         if model.host and not (model.species or model.complexes or model.reactions or model.observables or model.events):
@@ -99,7 +102,7 @@ class Form(ABC):
                 self.add_reaction(process.name, process.reactants, process.products, self.law(process, process.law))
             else:
                 self.add_process(process, model.complexes[process.complex])
-        for name, readout in model.observables.items():
+        for name, readout in self.readouts().items():
             tallies = {key: self.tally(tally) for key, tally in readout.tallies.items()}
             self.observables.append(Observable(name, substitute(readout.formula, tallies), meta=Meta(name)))
         return self._finished(self._events())

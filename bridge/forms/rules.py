@@ -50,7 +50,7 @@ class RulesForm(Form):
         for state, copies in complex_.initial:
             starts[state] = starts.get(state, ZERO) + self.amount(copies, complex_.name)
         for state, start in starts.items():
-            self.pattern(complex_, Pattern(state, frozenset(complex_.on) - state), start)
+            self.pattern(complex_, complex_.pattern_of(state), start)
         for step in steps_of(complex_):
             with self.model.document.at(*step.key):
                 self.add_rules(step)

@@ -1,6 +1,6 @@
 """The `states` form: one species for each allowed state. Right for every solver."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import TypeVar
 
@@ -10,7 +10,7 @@ from bridge.forms.assembly import NON_COVALENT_COMPLEX, Form
 from bridge.forms.kinetics import edges
 from bridge.model.cubes import States, mask_of, names_of
 from bridge.model.model import Model
-from bridge.model.parts import Complex, Process, Tally
+from bridge.model.parts import Complex, Process, Readout, Tally
 from bridge.model.states import allowed_states
 from bridge.model.steps import Step, in_context, steps_of
 from converters.expression import ZERO, Expr, Sym, add, names_in
@@ -31,6 +31,10 @@ class StatesForm(Form):
                 self.states[name] = allowed_states(complex_)
         self.ids: dict[str, list[str]] = {}
 
+    def readouts(self) -> Mapping[str, Readout]:
+        """A named state is a species here."""
+        return self.model.observables
+
     def add_complex(self, complex_: Complex) -> None:
         states, variables = self.states[complex_.name], complex_.variables
         starts: dict[int, Expr] = {}
@@ -38,13 +42,16 @@ class StatesForm(Form):
             mask = mask_of(state, complex_.position)
             starts[mask] = starts.get(mask, ZERO) + self.amount(copies, complex_.name)
         ids = self.ids[complex_.name] = []
+        named = {mask_of(state, complex_.position): name for name, state in complex_.states.items()}
         for mask in states.tolist():
             ones = names_of(mask, variables)
-            ids.append(self.namer.fresh("_".join([complex_.name, *(ones or ["empty"])])))
+            ids.append(named.pop(mask, None) or self.namer.fresh("_".join([complex_.name, *(ones or ["empty"])])))
             bits = tuple(mask >> bit & 1 for bit in range(len(variables)))
             meta = Meta(f"{complex_.name}({', '.join(ones)})", sbo=NON_COVALENT_COMPLEX)
             structure = Structure(complex_.name, variables, bits)
             self.add_species(ids[-1], starts.get(mask, ZERO), meta, structure=structure)
+        # A named state that is forbidden is never occupied.
+        self.observables += [Observable(name, ZERO) for name in named.values()]
         for step in steps_of(complex_):
             self._add_step(step)
         for name in variables:

@@ -11,7 +11,7 @@ from converters.errors import BridgeError, InputError, unknown
 from converters.expression import Expr, names_in, number
 from converters.units import ENERGY, NUMBER
 
-COMPLEX_KEYS = ("on", "energy", "ligands", "copies", "initial", "transitions")
+COMPLEX_KEYS = ("on", "energy", "ligands", "copies", "initial", "transitions", "states")
 
 
 def read_complex(scope: Scope, name: str, table: Mapping[str, Any]) -> Complex:
@@ -37,6 +37,7 @@ class _Reader:
             tuple(self._ligand(symbol, value, energy) for symbol, value in ligands.items()),
             tuple(self._transition(index, value) for index, value in enumerate(transitions)),
             self._initial(),
+            self._named_states(),
         )
 
     def _formula(self, key: Key, value: Any, *kinds: str) -> Expr:
@@ -101,6 +102,16 @@ class _Reader:
             if not isinstance(bit, int | float) or bit not in (0, 1):
                 raise self.document.fault((*key, name), f"a variable is 0 or 1, not {bit!r}")
         return {name: int(bit) for name, bit in table.items()}
+
+    def _named_states(self) -> dict[str, frozenset[str]]:
+        names: dict[frozenset[str], str] = {}
+        for name, ones in self.table.get("states", {}).items():
+            key = (*self.key, "states", name)
+            listed = [self.document.text(key, each) for each in self.document.items(key, ones)]
+            state = frozenset(self._state(key, dict.fromkeys(listed, 1)))
+            if names.setdefault(state, name) != name:
+                raise self.document.fault(key, f"this state already has the name {names[state]!r}")
+        return {name: state for state, name in names.items()}
 
     def _transition(self, index: int, value: Any) -> Transition:
         document, key = self.document, (*self.key, "transitions", index)

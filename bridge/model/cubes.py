@@ -52,17 +52,23 @@ def value_in(states: States, polynomial: Mapping[Term, float], position: Mapping
     return total
 
 
+def loosened(state: int, care: int, barred: States) -> int:
+    """Few of the bits in `care` on which the state still differs from every barred one."""
+    # Zeros go first, so that "s1 excludes s2" comes out as s1*s2.
+    for bit in sorted(range(care.bit_length()), key=lambda bit: state >> bit & 1):
+        looser = care & ~(1 << bit)
+        if not np.any(barred & looser == state & looser):
+            care = looser
+    return care
+
+
 def covering_patterns(wanted: States, barred: States, variables: Sequence[str]) -> list[Pattern]:
     """A few short patterns that match all the wanted states and none of the barred."""
     patterns = []
     left = wanted[np.argsort([int(state).bit_count() for state in wanted], kind="stable")]
     while len(left):
-        state, care = int(left[0]), (1 << len(variables)) - 1
-        # Zeros go first, so that "s1 excludes s2" comes out as s1*s2.
-        for bit in sorted(range(len(variables)), key=lambda bit: state >> bit & 1):
-            looser = care & ~(1 << bit)
-            if not np.any(barred & looser == state & looser):
-                care = looser
+        state = int(left[0])
+        care = loosened(state, (1 << len(variables)) - 1, barred)
         ones, zeros = (frozenset(names_of(mask & care, variables)) for mask in (state, ~state))
         patterns.append(Pattern(ones, zeros))
         left = left[left & care != state & care]

@@ -14,14 +14,15 @@ from bridge.model.complexes import COMPLEX_KEYS, read_complex
 from bridge.model.constants import read_constants
 from bridge.model.document import FORMAT, Document, Key
 from bridge.model.host import host_and_scale
-from bridge.model.parts import Amount, Complex, Pool, Process, Readout, TimedEvent
+from bridge.model.parts import Amount, Complex, Pool, Process, Readout, Tally, TimedEvent
 from bridge.model.physics import check_complex
 from bridge.model.reading import read_document, with_includes
 from bridge.model.scope import COMPLEX, OBSERVABLE, PARAMETER, REACTION, SPECIES, VARIABLE, Scope
 from bridge.model.sections import read_events, read_observables, read_reactions, read_species
+from bridge.model.steps import indicator
 from bridge.syntax.quantities import Scale
 from converters.errors import InputError, unknown
-from converters.expression import Expr, number
+from converters.expression import Expr, Sym, number
 from converters.identifiers import Namer
 from converters.network import Network
 from converters.units import AVOGADRO
@@ -187,6 +188,16 @@ class Model:
         hosted = {each.id: self.values[each.id] for each in self.host.species} if self.host else {}
         return hosted | {name: self.amount(pool.initial) for name, pool in self.species.items()}
 
+    @property
+    def readouts(self) -> Mapping[str, Readout]:
+        """The named states, then the observables."""
+        states = {
+            name: Readout(Sym("#0"), {"#0": Tally(each.name, indicator(each, each.pattern_of(state)))})
+            for each in self.complexes.values()
+            for name, state in each.states.items()
+        }
+        return states | dict(self.observables)
+
     def copies(self, complex_: Complex) -> float:
         return sum(self.amount(copies) for _, copies in complex_.initial)
 
@@ -205,6 +216,8 @@ def _declare(scope: Scope) -> None:
         for variable in on:
             scope.declare((*key, "on", variable), VARIABLE)
             scope.owner[variable] = name
+        for state in document.table((*key, "states"), table.get("states", {})):
+            scope.declare((*key, "states", state), OBSERVABLE)
 
 
 def _plain(value: Any) -> Any:

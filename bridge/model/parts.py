@@ -78,6 +78,8 @@ class Complex:
     transitions: tuple[Transition, ...]
     initial: tuple[tuple[frozenset[str], Amount], ...]
     """Starting states, as the variables that are 1, each with its copies."""
+    states: Mapping[str, frozenset[str]]
+    """The states that have a name of their own."""
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -118,6 +120,9 @@ class Complex:
             parts.setdefault(term, []).append(coefficient)
         order = sorted(parts, key=lambda term: (len(term), sorted(map(self.position.__getitem__, term))))
         return {term: add(*parts[term]) for term in order}
+
+    def pattern_of(self, state: frozenset[str]) -> Pattern:
+        return Pattern(state, frozenset(self.on) - state)
 
     def describe(self, state: Iterable[str]) -> str:
         """A state, for a message."""

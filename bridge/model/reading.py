@@ -96,7 +96,7 @@ class _Includer:
         self._count = 0
 
     def whole(self, document: Document, path: Path | None, inside: tuple[Path, ...]) -> Document:
-        _check_format(document)
+        check_format(document)
         listed = document.data.get("include", [])
         listed = [listed] if isinstance(listed, str | Path) else document.items(("include",), listed)
         inside = (*inside, path.resolve()) if path else inside
@@ -131,7 +131,7 @@ class _Includer:
         return self.whole(_parsed(text, file), file, inside)
 
 
-def _check_format(document: Document) -> None:
+def check_format(document: Document) -> None:
     stated = document.data.get("format", FORMAT)
     if isinstance(stated, bool) or not isinstance(stated, int) or stated < 1:
         raise document.fault(("format",), f"the format is a whole number; this version reads {FORMAT}")

@@ -28,6 +28,9 @@ class Scope:
         self.document, self.scale = document, scale
         self.kinds: dict[str, str] = _kinds_in(host) if host else {}
         self.hosted = frozenset(self.kinds)
+        self.awaited = {p.id for p in host.parameters if p.value is None and not p.constant} if host else set()
+        """The included network's parameters that have no value: this file may define them."""
+        self.awaited -= {rule.target for rule in host.assignment_rules} if host else set()
         self.owner: dict[str, str] = {}
         """The complex of each variable."""
         self.thermal = "RT"
@@ -41,6 +44,10 @@ class Scope:
             raise self.document.fault(key, f"{name!r} is not a name: {cause}")
         known = self.kinds.get(name)
         overrides = name in self.hosted and kind in (known, PARAMETER if known == CHANGING else None)
+        if name in self.awaited and kind in (OBSERVABLE, VARIABLE):
+            self.awaited.remove(name)
+            known = None
+            del self.kinds[name]
         if known is not None and not (overrides and kind in (PARAMETER, SPECIES, REACTION)):
             cause = f"{name!r} is already a {known}; a model has one namespace"
             if name in ("RT", "volume") and name not in self.hosted:
@@ -111,6 +118,7 @@ def _kinds_in(host: Network) -> dict[str, str]:
     rules = {rule.target: rule.value for rule in host.assignment_rules}
     moving = [name for name, kind in kinds.items() if kind != PARAMETER]
     moving += [rule.target for rule in host.rate_rules]
+    moving += [p.id for p in host.parameters if p.value is None and not p.constant and p.id not in rules]
     moving += [name for name, formula in rules.items() if "time" in operators_in(formula)]
     for name in depending_on(moving, in_order(rules)):
         if kinds[name] == PARAMETER:

@@ -144,7 +144,12 @@ def as_formula(complex_: Complex, polynomial: Polynomial) -> Expr:
 
 def indicator(complex_: Complex, pattern: Pattern) -> Expr:
     """1 in the states that match, and 0 in the others."""
-    ordered = complex_.ordered(pattern.variables)
+    return literals(complex_.ordered(pattern.variables), pattern)
+
+
+def literals(variables: Iterable[str], pattern: Pattern) -> Expr:
+    """The pattern as s1*(1 - s2), in the order of `variables`."""
+    ordered = [name for name in variables if name in pattern.ones or name in pattern.zeros]
     return mul(*(Sym(name) if name in pattern.ones else ONE - Sym(name) for name in ordered))
 
 

@@ -53,7 +53,7 @@ def toml_text(tables: Mapping[str, Any], comments: str = "") -> str:
 def _complex(header: str, table: Mapping[str, Any]) -> list[str]:
     lines = ["", f"[{header}]"]
     for key, value in table.items():
-        if key == "transitions":
+        if key in ("transitions", "states"):
             continue
         line = _entry([key], value)
         if isinstance(value, Mapping) and value and (key in ("ligands", "energy") or len(line) > _WIDTH):
@@ -62,6 +62,8 @@ def _complex(header: str, table: Mapping[str, Any]) -> list[str]:
             lines += [f"{key} = [", *(f"    {_value(each)}," for each in value), "]"]
         else:
             lines.append(line)
+    if table.get("states"):
+        lines += ["", f"[{header}.states]", *(_entry([name], ones) for name, ones in table["states"].items())]
     return lines + _array_of_tables(f"{header}.transitions", table.get("transitions", []))
 
 

@@ -53,6 +53,7 @@ def outputs_of(model: Model, chosen: Sequence[str] | None) -> tuple[str, ...]:
     """By default: species, variables, observables, and what an included network computes."""
     host = model.host or Network()
     usual = [each.id for each in host.species] + list(model.species)
+    usual += [name for each in model.complexes.values() for name in each.states]
     usual += [name for each in model.complexes.values() for name in each.on]
     usual += [*(each.id for each in host.observables), *model.observables]
     if chosen is not None:
@@ -77,4 +78,4 @@ def outputs_of(model: Model, chosen: Sequence[str] | None) -> tuple[str, ...]:
     usual += [c.id for c in host.compartments if not c.constant or (c.id in holding and c.size not in (ONE, None))]
     if not usual:
         raise InputError(f"{model.name} has nothing to simulate: no species and no complex")
-    return tuple(usual)
+    return tuple(dict.fromkeys(usual))

@@ -70,5 +70,6 @@ def importable(plan: Plan, original: Network) -> Network:
         ),
         units=original.units,
         meta=original.meta,
+        source=original.source,
     )
     return renamed(network, plan.names)

@@ -1,6 +1,7 @@
 """A plan as PySB's objects."""
 
 import functools
+import weakref
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -16,7 +17,7 @@ from converters.rulebased.plan import Plan
 def build(plan: Plan) -> Any:
     """The model, with its reactions in place. Nothing is written into the caller's globals."""
     model = pysb.Model(plan.name, _export=False)
-    components, initials = components_of(plan, {})
+    components, initials = components_of(plan, model, {})
     install(model, components.values(), initials)
     for subject, text, predicate in plan.annotations:
         about = model if subject is None else components[subject]
@@ -33,13 +34,14 @@ def install(model: Any, components: Iterable[Any], initials: list[Any]) -> None:
     model.reset_equations()
 
 
-def components_of(plan: Plan, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Any]]:
-    """The new components and initial conditions. `given` has what exists already, by name."""
+def components_of(plan: Plan, model: Any, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Any]]:
+    """The new components and initial conditions, not yet in the model. `given` has what exists already, by name."""
     made = dict(given)
 
     def add(kind: Any, name: str, *args: Any, **options: Any) -> None:
         if name not in given:
             made[name] = kind(name, *args, **options, _export=False)
+            made[name].model = weakref.ref(model)  # a pattern asks it about compartments
 
     @functools.cache
     def species(pattern: Pattern) -> Any:

@@ -38,7 +38,7 @@ def parse(text: str, path: Path | None = None) -> Any:
     body = re.sub(r"\A\s*<\?xml[^>]*\?>", "", text, count=1)
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + body)
     _refuse_packages(document, place)
-    faults = [e for e in errors_of(document) if e.getErrorId() // 100 not in _COSMETIC]
+    faults = [e for e in errors_of(document) if e.getErrorId() // 100 not in _COSMETIC and e.getPackage() not in _DRAWING_ONLY]
     if faults:
         raise InputError(f"{place}:{faults[0].getLine()}: invalid SBML: {message_of(faults[0])}")
     if document.getModel() is None:
@@ -117,7 +117,7 @@ def _beside(source: str, place: str, path: Path | None, folder: Path | None) -> 
 
 
 def _refuse_packages(document: Any, place: str) -> None:
-    namespaces = document.getNamespaces()
+    namespaces, left_out = document.getNamespaces(), []
     for index in range(namespaces.getLength() if namespaces else 0):
         uri = namespaces.getURI(index)
         package = _PACKAGE.fullmatch(uri)
@@ -125,13 +125,15 @@ def _refuse_packages(document: Any, place: str) -> None:
             continue
         name = package[1]
         if name in _DRAWING_ONLY:
-            warn(f"{place}: the SBML package {name!r} is left out; it does not affect the dynamics")
+            left_out.append(name)
         elif name in _NOT_KINETIC or document.getPackageRequired(uri):
             about = f" ({_NOT_KINETIC[name]})" if name in _NOT_KINETIC else ""
             raise UnsupportedError(
                 f"{place}: the SBML package {name!r}{about} is not supported: "
                 "only kinetic reaction networks are"
             )
+    if left_out:
+        warn(f"{place}: its {' and '.join(left_out)} information is left out; that does not affect the dynamics")
 
 
 def _flatten(document: Any, place: str) -> None:

@@ -1,0 +1,1 @@
+"""Detailed balance in a reaction network."""

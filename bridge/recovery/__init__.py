@@ -1,0 +1,100 @@
+"""The reverse direction: from a reaction network to complexes and their free energies."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from bridge.balance.checking import check_tolerance
+from bridge.balance.report import Fix
+from bridge.forms import expand
+from bridge.model.model import Model
+from bridge.model.states import count_states
+from bridge.recovery.afresh import recover_afresh
+from bridge.recovery.annotated import from_annotation
+from bridge.recovery.unfolding import unfolded
+from bridge.simulation.planning import counts_molecules
+from converters.errors import BridgeError, warn
+
+
+@dataclass(frozen=True)
+class Recovery:
+    model: Model
+    origin: str
+    """ "structure", "annotation", or "model file" where there was nothing to recover."""
+    repairs: list[Fix] = field(default_factory=list)
+    adjustments: list[Fix] = field(default_factory=list)
+    """The changes, within the tolerance, that make rounded constants balance exactly."""
+    lists_all: bool = False
+
+    @property
+    def largest_change(self) -> float:
+        """|ln(after/before)| of any constant."""
+        return max(map(_size, self.repairs + self.adjustments), default=0.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        complexes = [
+            {
+                "name": each.name,
+                "variables": list(each.on),
+                "states": count_states(each),
+                "terms": sum(map(bool, each.terms)),
+                "ligands": [ligand.species for ligand in each.ligands],
+            }
+            for each in self.model.complexes.values()
+        ]
+        return {
+            "complexes": complexes,
+            "origin": self.origin,
+            "largest_change": self.largest_change,
+            "repairs": list(map(asdict, self.repairs)),
+            "adjustments": list(map(asdict, self.adjustments)),
+            "includes_sbml": self.model.host is not None,
+        }
+
+    def changes_in_words(self) -> list[str]:
+        lines = [f"repaired {fix}" for fix in self.repairs]
+        listed = sorted(self.adjustments, key=_size, reverse=True)
+        if self.lists_all:
+            return lines + [f"adjusted {fix}" for fix in listed]
+        return lines + [f"{len(listed)} constant(s) changed to close the cycles exactly; the largest change is {fix}" for fix in listed[:1]]
+
+    def comments(self) -> str:
+        """For the top of the model file."""
+        if self.origin != "structure":
+            return ""
+        lines = ["Recovered by gibbsbridge from a reaction network's structure and constants."]
+        return "\n".join(lines + [line[0].upper() + line[1:] for line in self.changes_in_words()])
+
+    def __str__(self) -> str:
+        lines = [
+            f"{each['name']}: {len(each['variables'])} variable(s), {each['states']} states, {each['terms']} term(s)"
+            + f"; binds {', '.join(each['ligands'])}" * bool(each["ligands"])
+            for each in self.to_dict()["complexes"]
+        ] or [f"No complex was found in {self.model.name}."]
+        lines += ["The names and terms are from the file's own annotation, which agrees with its reactions."] * (self.origin == "annotation")
+        lines += ["What a model file can't say stays in SBML, which it includes."] * (self.model.host is not None)
+        return "\n".join(lines + self.changes_in_words())
+
+
+def _size(fix: Fix) -> float:
+    return abs(math.log(fix.after / fix.before))
+
+
+def recover_model(model: Model, repair: bool, tolerance: float) -> Recovery:
+    check_tolerance(tolerance)
+    if model.complexes:
+        return Recovery(model, "model file")
+    network = expand(model)
+    if model.host is not None and model.host.source:
+        try:
+            return Recovery(from_annotation(network), "annotation")
+        except BridgeError as error:
+            warn(f"the file's annotation no longer describes it, so its reactions are recovered afresh: {error}")
+    by_state = unfolded(network) if counts_molecules(model) else None
+    if by_state is not None:
+        found, repairs, adjustments = recover_afresh(by_state, repair, tolerance)
+        if found.complexes:
+            warn("pairs of species that are 0 or 1 were read as binary variables, which is their meaning under SSA")
+            return Recovery(found, "structure", repairs, adjustments, repair)
+    found, repairs, adjustments = recover_afresh(network, repair, tolerance)
+    return Recovery(found, "structure", repairs, adjustments, repair)

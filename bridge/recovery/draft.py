@@ -1,0 +1,77 @@
+"""The model file that a recovery is writing, and what its parts need to know of the network."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bridge.balance.pairs import Facts
+from bridge.boltzmann.elimination import Table
+from bridge.model.constants import DEFAULT_RT
+from bridge.model.host import scale_of
+from converters.expression import Expr, Num, Op, Sym, factors_of, terms_of
+from converters.identifiers import Namer, plain
+from converters.units import AVOGADRO
+
+
+class Draft:
+    def __init__(self, facts: Facts, volume: float) -> None:
+        """`volume` is in litres."""
+        self.facts, self.volume = facts, volume
+        network = facts.network
+        self.scale = scale_of(network)
+        self.omega = AVOGADRO / self.scale.molecules * volume
+        self.thermal = DEFAULT_RT
+        self.namer = Namer([*network.ids, "RT", "volume", "inf"])
+        self.parameters: dict[str, Any] = {}
+        self.absorbed: set[str] = set()
+        """The ids of reactions and rules that the complexes now stand for."""
+        self._species = {each.id: each for each in network.species}
+        self._constants: dict[str, Expr] = {}
+
+    def label(self, species: str) -> str:
+        """A species' name where its id is only a number, and otherwise its id."""
+        name = plain(self._species[species].meta.name or species).strip("_")
+        return name if re.fullmatch(r"(species_?|s|mw[0-9a-f_]{8,})\d*", species) and name and len(name) <= 24 else species
+
+    def parameter(self, wanted: str, value: float) -> Expr:
+        name = self.namer.fresh(wanted)
+        self.parameters[name] = value
+        return Sym(name)
+
+    def rate_constant(self, wanted: str, value: float) -> Expr:
+        """Equal constants are one parameter, as they most likely were."""
+        key = f"{value:.11g}"
+        if key not in self._constants:
+            self._constants[key] = self.parameter(wanted, value)
+        return self._constants[key]
+
+    def sums_over(self, states: Sequence[str]) -> dict[str, Table]:
+        """The network's rules and observables that are weighted sums of these states, with the weights."""
+        index = {name: place for place, name in enumerate(states)}
+        found = {}
+        for name, formula in self.facts.definitions.items():
+            weights = np.zeros(len(states))
+            if name not in self._species and _add_weights(formula, 1.0, index, weights):
+                found[name] = weights
+        return found
+
+
+def _add_weights(formula: Expr, scale: float, index: Mapping[str, int], weights: Table) -> bool:
+    for term in terms_of(formula):
+        weight, rest = scale, []
+        for base, power in factors_of(term).items():
+            if isinstance(base, Num) and base.value:
+                weight *= base.value**power
+            else:
+                rest.append((base, power))
+        match rest:
+            case [(Sym(name), 1)] if name in index:
+                weights[index[name]] += weight
+            case [(Op("add") as inner, 1)]:
+                if not _add_weights(inner, weight, index, weights):
+                    return False
+            case _:
+                return False
+    return True

@@ -1,0 +1,70 @@
+"""`make conformance`: every case through every route, and the table in the manual."""
+
+import argparse
+import re
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from tests.conformance import routes, suite
+from tests.conformance.routes import REFUSED, RIGHT, ROUTES, WRONG
+
+PAGE = Path(__file__).parents[2] / "docs" / "conformance.md"
+STOCHASTIC = "engine `native`"
+
+
+def tasks(chosen):
+    """(route, group, name, function, arguments)"""
+    for route in filter(chosen, ROUTES):
+        for case in suite.semantic_cases():
+            yield route, case.kind, case.name, routes.run_case, (case, route)
+        for path in suite.biomodels():
+            yield route, "BioModels", path.stem, routes.run_biomodel, (path, route)
+    for case in suite.stochastic_cases() if chosen(STOCHASTIC) else ():
+        yield STOCHASTIC, case.kind, case.name, routes.run_stochastic, (case,)
+
+
+def carry_out(task):
+    *label, function, arguments = task
+    return *label, function(*arguments)
+
+
+def table(counts):
+    groups = list(dict.fromkeys(group for _, group, _ in counts))
+    lines = ["| Route | Cases | Right | Refused | Wrong |", "| --- | --- | ---: | ---: | ---: |"]
+    for route in dict.fromkeys(route for route, *_ in counts):
+        label = route
+        for group in groups:
+            row = [counts[route, group, outcome] for outcome in (RIGHT, REFUSED, WRONG)]
+            if any(row):
+                lines.append(f"| {label} | {group} | {' | '.join(map(str, row))} |")
+                label = ""
+    return "\n".join(lines)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--route", default="", help="only the routes that match; the manual is then left alone")
+    parser.add_argument("--refusals", action="store_true", help="print the reason for each refusal")
+    options = parser.parse_args()
+    if suite.SUITE is None or suite.BIOMODELS is None:
+        sys.exit("set SBML_TEST_SUITE and BIOMODELS_DIR")
+    counts = Counter()
+    with ProcessPoolExecutor() as pool:
+        chosen = tasks(lambda route: re.search(options.route, route))
+        for route, group, name, verdict in pool.map(carry_out, chosen, chunksize=4):
+            if verdict is not None:
+                counts[route, group, verdict.outcome] += 1
+                if verdict.outcome == WRONG or (options.refusals and verdict.outcome == REFUSED):
+                    print(verdict.outcome, route, group, name, " ".join(verdict.reason.split())[:300], sep="\t", flush=True)
+    print(table(counts))
+    if not options.route:
+        marked = re.compile(r"(<!-- table -->\n).*(<!-- end -->)", re.DOTALL)
+        text = marked.sub(lambda found: f"{found[1]}{table(counts)}\n{found[2]}", PAGE.read_text(encoding="utf-8"))
+        PAGE.write_text(text, encoding="utf-8")
+    sys.exit(any(outcome == WRONG for *_, outcome in counts))
+
+
+if __name__ == "__main__":
+    main()

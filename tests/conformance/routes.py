@@ -1,0 +1,180 @@
+"""Each way from an SBML file to a trajectory, and the verdict on it."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import roadrunner
+from pysb.simulator import ScipyOdeSimulator
+
+import bridge
+from converters.equations import equations_of
+from converters.pysb.builder import build
+from converters.rulebased.plan import plan_of
+
+roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
+
+RIGHT, REFUSED, WRONG = "right", "refused", "wrong"
+
+
+class Verdict(NamedTuple):
+    outcome: str
+    reason: str = ""
+
+
+class ToolRefusesError(Exception):
+    """The outside tool stopped with an error of its own."""
+
+
+def in_roadrunner(sbml, names, times):
+    try:
+        runner = roadrunner.RoadRunner(sbml)
+        runner.integrator.relative_tolerance = 1e-10
+        runner.integrator.absolute_tolerance = 1e-14
+        runner.integrator.maximum_num_steps = 1_000_000
+        table = runner.simulate(0, float(times[-1]), len(times), ["time", *names])
+    except RuntimeError as error:
+        raise ToolRefusesError(str(error)) from error
+    return dict(zip(names, np.array(table).T[1:]))
+
+
+def through_sbml(model, names, times, level=3):
+    return in_roadrunner(bridge.to_sbml(model, level=level), names, times)
+
+
+def through_level_2(model, names, times):
+    return through_sbml(model, names, times, level=2)
+
+
+def through_pysb(model, names, times):
+    """The exported model alone, in PySB's own simulator, read from PySB's own results."""
+    plan = plan_of(equations_of(bridge.expand(model), "PySB"))
+    exported = build(plan)
+    smallest = min([abs(v) for v in model.initial_amounts().values() if v] + [1])
+    options = {"rtol": 1e-10, "atol": 1e-13 * smallest, "hmax": times[-1] / 100, "mxstep": 10**6}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", module="pysb.simulator.scipyode")
+        try:
+            result = ScipyOdeSimulator(
+                exported, times, integrator="lsoda", compiler="python", integrator_options=options
+            ).run()
+        except Warning as error:
+            raise ToolRefusesError(str(error)) from error
+    series = result.all
+    return {
+        name: series[own] if own in series.dtype.names else float(exported.components[own].get_value())
+        for name, own in ((name, plan.names[name]) for name in names)
+    }
+
+
+def by_engine(engine):
+    def route(model, names, times):
+        result = bridge.simulate(model, times[-1], len(times), engine, "ode", outputs=names)
+        return dict(zip(names, (each.values[0] for each in result.values())))
+
+    return route
+
+
+ROUTES = {
+    "SBML → libRoadRunner": through_sbml,
+    "SBML Level 2 → libRoadRunner": through_level_2,
+    "PySB → ScipyOdeSimulator": through_pysb,
+    "engine `gillespy2`": by_engine("gillespy2"),
+    "engine `pysb`": by_engine("pysb"),
+    "engine `copasi`": by_engine("copasi"),
+    "engine `roadrunner`": by_engine("roadrunner"),
+}
+
+
+def judged(attempt):
+    """A crash is neither right nor a refusal, so it counts as wrong."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        try:
+            fault = attempt()
+        except (bridge.BridgeError, ToolRefusesError) as error:
+            return Verdict(REFUSED, f"{type(error).__name__}: {error}")
+        except Exception as error:
+            return Verdict(WRONG, f"crash: {error!r}")
+    return Verdict(WRONG, fault) if fault else Verdict(RIGHT)
+
+
+def run_case(case, route):
+    """Every level that the case comes in must be right."""
+
+    def attempt():
+        for file in case.files:
+            model = bridge.load(file)
+            homes = {s.id: s.compartment for s in model.host.species}
+            points = {c.id for c in model.host.compartments if c.dimensions == 0}
+            per = {n: homes[n] for n in case.listed("concentration") if homes.get(n, "") not in {"", *points}}
+            names = list(dict.fromkeys([*case.listed("variables"), *per.values()]))
+            found = ROUTES[route](model, names, case.times)
+            found |= {name: found[name] / found[size] for name, size in per.items() if name in found}
+            if fault := case.mismatch(found):
+                return f"{file.name}: {fault}"
+        return None
+
+    return judged(attempt)
+
+
+def run_stochastic(case, runs=10_000, seed=1):
+    """By the suite's own Z and Y statistics.
+
+    Its ranges are for one time point, and a right simulator leaves them now and then. As the
+    suite advises, a miss is tried again with new runs; the points that miss twice are faults.
+    """
+
+    def misses(seed):
+        names = case.listed("variables")
+        times = case.times
+        result = bridge.simulate(
+            case.files[-1], times[-1], len(times), "native", runs=runs, seed=seed, jobs=1, summary=True, outputs=names
+        )
+        found = set()
+        for name in names:
+            mean, variance = result[name].values
+            mu, sigma = case.expected[f"{name}-mean"], case.expected[f"{name}-sd"]
+            about_mu = variance * (runs - 1) / runs + (mean - mu) ** 2
+            z = np.sqrt(runs) * (mean - mu) / sigma
+            y = np.sqrt(runs / 2) * (about_mu / sigma**2 - 1)
+            for key, statistic in (("meanRange", z), ("sdRange", y)):
+                low, high = map(float, case.settings[key].strip("()").split(","))
+                inside = np.where(sigma > 0, (low < statistic) & (statistic < high), np.isclose(mean, mu))
+                found |= {(name, key, float(time)) for time in times[~inside]}
+        return found
+
+    def attempt():
+        first = misses(seed)
+        twice = first and first & misses(seed + 1)
+        return f"outside the range twice: {sorted(twice)[:3]}" if twice else None
+
+    return judged(attempt)
+
+
+def run_biomodel(path, route, until=10.0):
+    """Against libRoadRunner on the file itself; None where that does not run it."""
+    times = np.linspace(0, until, 51)
+
+    def names_in(model):
+        return [each.id for each in model.host.species] + [rule.target for rule in model.host.rate_rules]
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = bridge.load(path)
+    names = list(dict.fromkeys(names_in(model)))
+    try:
+        expected = in_roadrunner(str(path), names, times)
+    except ToolRefusesError:
+        return None
+
+    def attempt():
+        found = ROUTES[route](model, names, times)
+        floor = 1e-10 * max(np.abs(each).max() for each in expected.values())
+        for name, values in expected.items():
+            gap = np.abs(found[name] - values).max()
+            if not gap <= 1e-4 * np.abs(values).max() + floor:
+                return f"{name} is off by {gap:g}, of {np.abs(values).max():g}"
+        return None
+
+    return judged(attempt)
