@@ -116,12 +116,16 @@ class Equations:
         return number(formula, self.values_of(names_in(formula), state, time), time)
 
 
-def equations_of(network: Network, target: str) -> Equations:
-    """Make the equations explicit, or refuse in the name of `target` what can't be."""
+def equations_of(network: Network, target: str, wanted: Iterable[str] = ()) -> Equations:
+    """Make the equations explicit, or refuse in the name of `target` what can't be.
+
+    A reaction's rate is a definition if a formula names it, or if it is `wanted`.
+    """
     _refuse_implicit(network, target)
     if network.constraints:
         warn(f"{target} does not check the model's {len(network.constraints)} constraint(s)")
     used = {name for _, formula in _distinct_formulas(network) for name in names_in(formula)}
+    used |= {reaction.id for reaction in network.reactions}.intersection(wanted)
     definitions = {rule.target: rule.value for rule in network.assignment_rules}
     definitions |= {each.id: each.value for each in network.observables}
     definitions |= {r.id: r.rate or ZERO for r in network.reactions if r.id in used}
@@ -156,8 +160,12 @@ def _refuse_implicit(network: Network, target: str) -> None:
         if "delay" in operators_in(formula):
             raise refusal(target, f"the delay() in {place}")
     sizes = {rule.per for rule in network.rate_rules}
+    resized = {each.id for each in network.compartments if not each.constant}
     for event in network.events:
         for each in event.assignments:
+            if event.delay is not None and event.values_from_trigger_time and each.per in resized:
+                element = f"event {event.id!r}, which sets a concentration later, in a compartment that changes"
+                raise refusal(target, element, SBML_ENGINES)
             if each.target in sizes:
                 element = f"event {event.id!r}, which resizes {each.target!r} under a rate rule"
                 raise refusal(target, f"{element} for a concentration", SBML_ENGINES)
@@ -183,12 +191,8 @@ def _rate_in_amounts(rule: Assignment) -> Expr:
 
 
 def _event_in_amounts(event: Event) -> Event:
-    """A concentration is set in the compartment as it is after the event."""
-    sizes = {each.target: each.value for each in event.assignments}
-    assignments = (
-        Assignment(a.target, a.value * sizes.get(a.per, Sym(a.per))) if a.per else a
-        for a in event.assignments
-    )
+    """A concentration is set in the compartment as it is before the event."""
+    assignments = (Assignment(a.target, a.value * Sym(a.per)) if a.per else a for a in event.assignments)
     return replace(event, assignments=tuple(assignments))
 
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from bridge.forms import expand
 from bridge.forms.variables import ONLY_SSA, fits_variables_form
 from bridge.model.model import Model
-from converters.copasi.starter import STIFF, fastest_constant
 from converters.equations import Equations, equations_of
 from converters.errors import InputError, UnsupportedError
 from converters.network import Network, plain_text
@@ -21,7 +20,7 @@ from converters.timed import Firing, firings
 
 Series = NDArray[np.float64]
 
-RELATIVE_TOLERANCE = 1e-9
+RELATIVE_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ class Simulator(ABC):
         return one_way(expand(job.model, form, whole=True))
 
     def equations(self, network: Network, target: str) -> Equations:
-        equations = equations_of(network, target)
+        equations = equations_of(network, target, self.job.outputs)
         if self.job.method == "ssa":
             check_stochastic(equations)
             check_steady_propensities(equations, target)
@@ -73,21 +72,6 @@ def seeds_from(seed: np.random.SeedSequence) -> Iterator[int]:
     generator = np.random.default_rng(seed)
     while True:
         yield int(generator.integers(1, 2**31 - 1))
-
-
-def absolute_tolerance(equations: Equations) -> float:
-    """Well below the smallest amount that the model shows, whatever its units."""
-    initial, network = equations.initial, equations.network
-    sizes = [abs(initial[name]) for name in equations.variables]
-    sizes += [initial.get(each.compartment, 1) for each in network.species if each.as_concentration]
-    largest = max(sizes, default=1) or 1
-    return 1e-12 * min([1, *(max(size, 1e-9 * largest) for size in sizes if size > 0)])
-
-
-def first_step(network: Network) -> float:
-    """For LSODA, whose first step is explicit and so must be short in a stiff model. 0 leaves it free."""
-    fastest = fastest_constant(network)
-    return 0.1 / fastest if fastest > STIFF else 0.0
 
 
 class Segments:

@@ -12,6 +12,7 @@ from converters.copasi.starter import with_starter
 from converters.errors import EngineError
 from converters.identifiers import escape
 from converters.sbml.writer import write_sbml
+from converters.stiffness import absolute_tolerance
 from converters.stochastic import with_propensities
 
 
@@ -29,11 +30,12 @@ class CopasiSimulator(Simulator):
         self._session.load_sbml(write_sbml(replace(network, source="")))
         if job.method == "ssa":
             self._session.take_laws_as_propensities()
+        self._tolerance = absolute_tolerance(network, per_volume=True)
         ids = escape(network.ids)
         self._references = self._session.references([ids[name] for name in job.outputs])
 
     def run(self, times: Series, seed: np.random.SeedSequence) -> Mapping[str, Any]:
-        task = self._session.set_up(self.job.method, times[-1], len(times), RELATIVE_TOLERANCE)
+        task = self._session.set_up(self.job.method, times[-1], len(times), RELATIVE_TOLERANCE, self._tolerance)
         if self.job.method == "ssa":
             task.getMethod().getParameter("Use Random Seed").setBoolValue(True)
             task.getMethod().getParameter("Random Seed").setUIntValue(next(seeds_from(seed)))

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import gillespy2
@@ -13,12 +14,11 @@ from bridge.engines.base import (
     Segments,
     Series,
     Simulator,
-    absolute_tolerance,
-    first_step,
     seeds_from,
 )
 from bridge.engines.workshop import kept
 from converters.equations import SBML_ENGINES, refusal
+from converters.stiffness import absolute_tolerance, first_step
 from converters.errors import EngineError, warn
 from converters.gillespy2.builder import build
 from converters.gillespy2.plan import ARITHMETIC, plan_of
@@ -37,7 +37,7 @@ class GillesPy2Simulator(Simulator):
         self._variables = [name for name in equations.variables if name in plan.species]
         self._settings = {
             "rtol": RELATIVE_TOLERANCE,
-            "atol": absolute_tolerance(equations),
+            "atol": absolute_tolerance(equations.network),
             "nsteps": 500_000,
             "first_step": first_step(equations.network),
         }
@@ -49,7 +49,7 @@ class GillesPy2Simulator(Simulator):
         if not plan.reactions:
             return
         if job.method == "ode":
-            self._solver = gillespy2.ODESolver(build(plan, with_events=False))
+            self._solver = gillespy2.ODESolver(build(replace(plan, discrete=False), with_events=False))
             return
         if not compiled:
             warn("no C++ compiler (g++) found: GillesPy2 falls back to its NumPy solver, which is far slower")

@@ -15,12 +15,11 @@ from bridge.engines.base import (
     Segments,
     Series,
     Simulator,
-    absolute_tolerance,
-    first_step,
     seeds_from,
 )
 from converters.bngl.bionetgen import require_bionetgen
 from converters.equations import Equations
+from converters.stiffness import absolute_tolerance, first_step
 from converters.errors import EngineError, UnsupportedError
 from converters.expression import Num, operators_in
 from converters.network import MassAction
@@ -38,7 +37,7 @@ class PysbSimulator(Simulator):
         super().__init__(replace(job, form=job.form or "states"))
         equations = self.equations(self.network(), "PySB")
         self._segments = Segments(equations, "PySB", job.outputs)
-        self._tolerance = absolute_tolerance(equations)
+        self._tolerance = absolute_tolerance(equations.network)
         self._first_step = first_step(equations.network)
         # As numbers, so that what began equal to a parameter does not follow it at an event.
         starts = {name: Num(value) for name, value in equations.initial.items()}

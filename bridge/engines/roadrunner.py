@@ -14,6 +14,7 @@ from converters.expression import operators_in
 from converters.identifiers import escape
 from converters.network import Network
 from converters.sbml.writer import write_sbml
+from converters.stiffness import absolute_tolerance
 from converters.stochastic import with_propensities
 
 TARGET = "libRoadRunner"
@@ -42,7 +43,7 @@ class RoadRunnerSimulator(Simulator):
             self._runner.integrator.variable_step_size = False
         else:
             self._runner.integrator.relative_tolerance = RELATIVE_TOLERANCE
-            self._runner.integrator.absolute_tolerance = 1e-12
+            self._runner.integrator.absolute_tolerance = absolute_tolerance(network, per_volume=True)
             self._runner.integrator.maximum_num_steps = 1_000_000
         self._fresh = True
 

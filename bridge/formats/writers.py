@@ -12,7 +12,8 @@ from bridge.forms.variables import ONLY_SSA
 from bridge.model.model import Model
 from bridge.model.writing import companions, save_model, toml_text
 from bridge.simulation.planning import counts_molecules, duration, outputs_of, whole_number
-from converters.copasi.starter import STIFF, with_starter
+from converters.copasi.starter import with_starter
+from converters.stiffness import STIFF, absolute_tolerance
 from converters.equations import equations_of
 from converters.errors import InputError, UnsupportedError, unknown, warn
 from converters.expression import number
@@ -200,7 +201,7 @@ def write_copasi(model: Model, path: Path, options: Options) -> None:
     session.load_sbml(write_sbml(with_propensities(network) if as_propensities else network))
     if as_propensities:
         session.take_laws_as_propensities()
-    session.set_up(course.method, course.until, course.points, 1e-8)
+    session.set_up(course.method, course.until, course.points, 1e-8, absolute_tolerance(network, per_volume=True))
     session.add_plot(model.name, course.outputs)
     write_text(path, session.text())
 

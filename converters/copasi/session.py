@@ -6,7 +6,7 @@ from typing import Any
 
 from converters.equations import refusal
 from converters.errors import EngineError, InputError, UnsupportedError, require
-from converters.expression import Num, operators_in
+from converters.expression import BOOLEAN, Num, Op, operators_in
 from converters.network import Network
 
 TARGET = "COPASI"
@@ -20,11 +20,17 @@ def refuse_unsupported(network: Network) -> None:
     for reaction in network.reactions:
         if reaction.fast:
             raise refusal(TARGET, f"the fast reaction {reaction.id!r}")
+        if isinstance(reaction.rate, Op) and reaction.rate.name in BOOLEAN:
+            raise refusal(TARGET, f"true or false as the rate of reaction {reaction.id!r}", _ELSEWHERE)
         if not all(isinstance(n, Num) for _, n in reaction.reactants + reaction.products):
             raise refusal(TARGET, f"the computed stoichiometry of reaction {reaction.id!r}", _ELSEWHERE)
     for place, formula in network.formulas():
         for name in sorted(operators_in(formula) & {"delay", "rateOf"}):
             raise refusal(TARGET, f"the {name}() in {place}")
+    resized = {each.id for each in network.compartments if not each.constant}
+    for rule in network.rate_rules:
+        if rule.per in resized:
+            raise refusal(TARGET, f"the rate rule for the concentration of {rule.target!r}, in a compartment that changes", _ELSEWHERE)
     for each in network.species:
         if each.conversion_factor:
             raise refusal(TARGET, f"the conversion factor of {each.id!r}", _ELSEWHERE)
@@ -49,7 +55,7 @@ class Session:
         if not loaded:
             raise UnsupportedError(f"COPASI does not take this model: {self.messages()}")
 
-    def set_up(self, method: str, until: float, points: int, tolerance: float = 1e-9) -> Any:
+    def set_up(self, method: str, until: float, points: int, rtol: float, atol: float) -> Any:
         """Set up the time course, and return its task."""
         copasi, task = self.copasi, self.data.getTask("Time-Course")
         stochastic = method == "ssa"
@@ -62,8 +68,8 @@ class Session:
         if stochastic:
             solver.getParameter("Max Internal Steps").setIntValue(2**31 - 1)
         else:
-            solver.getParameter("Relative Tolerance").setUDblValue(tolerance)
-            solver.getParameter("Absolute Tolerance").setUDblValue(1e-12)
+            solver.getParameter("Relative Tolerance").setUDblValue(rtol)
+            solver.getParameter("Absolute Tolerance").setUDblValue(atol)
             solver.getParameter("Max Internal Steps").setUIntValue(1_000_000)
         return task
 

@@ -9,9 +9,8 @@ first step short enough. It touches no other species, and costs an SSA one event
 import math
 from dataclasses import replace
 
-from converters.definitions import values_at_start
 from converters.errors import InputError
-from converters.expression import ONE, Num, Sym, names_in, number, operators_in
+from converters.expression import ONE, Num, Sym
 from converters.identifiers import Namer
 from converters.network import (
     Assignment,
@@ -24,23 +23,10 @@ from converters.network import (
     Species,
 )
 
+from converters.stiffness import STIFF, fastest_constant
 from converters.units import AMOUNT, TIME
 
 STARTER = "solver_starter"
-STIFF = 1e6
-"""A first-order constant above this, per unit of time, can stop LSODA after an event."""
-
-
-def fastest_constant(network: Network) -> float:
-    """The largest first-order mass-action constant."""
-    values = values_at_start(network)
-    constants = {
-        r.law.forward
-        for r in network.reactions
-        if isinstance(r.law, MassAction) and len(r.reactants) == 1 and r.reactants[0].stoichiometry == ONE
-    }
-    known = (number(k, values) for k in constants if names_in(k).keys() <= values.keys() and not operators_in(k) & {"delay", "rateOf"})
-    return max((value for value in known if value < math.inf), default=0)
 
 
 def with_starter(network: Network) -> Network:

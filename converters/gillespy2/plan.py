@@ -191,7 +191,7 @@ class _Planner:
                 self._flow(f"{reaction.id}_{name}", name, change * (reaction.rate or ONE))
                 for name, change in equations.changes(reaction).items()
             ]
-        if not changes:
+        if not any(changes.values()):
             return []
         place = f"reaction {reaction.id!r}"
         boundary = equations.network.boundary

@@ -26,6 +26,8 @@ _SIMULATE = '''def simulate(until, points=201, seed=None, method={method!r}):
     plain = create_model(events=False)
     if method == "ssa" and not has_compiler():
         warnings.warn("no C++ compiler (g++) found: using the slower NumPy solver")
+    for each in plain.listOfSpecies.values() if method == "ode" else ():
+        each.mode, each.allow_negative_populations = "continuous", True
     solver = ssa_solver(plain) if method == "ssa" else gillespy2.ODESolver(plain)
     seeds = np.random.default_rng(seed)
 

@@ -201,7 +201,7 @@ class _Planner:
             place = f"the initial value of {name!r}"
             formula = self.freezer.within(formula, IN_CONSTANTS, place, start=True)
             self._define(first.get(name) or self.names[name], substitute(formula, at_start), place)
-            if name in energies:
+            if name in energies or name in equations.event_targets:
                 plan.signed.add(first.get(name) or self.names[name])
             if name in plan.species:
                 plan.initials.append((plan.species[name], first[name], self._is_fixed(name)))

@@ -26,9 +26,6 @@ _NOT_KINETIC = {
 _DRAWING_ONLY = ("layout", "render", "groups")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
 
-# libSBML's errors about notes (108xx) and annotations (104xx) don't touch the dynamics.
-_COSMETIC = (104, 108)
-
 
 def parse(text: str, path: Path | None = None) -> Any:
     """The document in `text`. `path` is its file, beside which `comp` may find others."""
@@ -38,7 +35,7 @@ def parse(text: str, path: Path | None = None) -> Any:
     body = re.sub(r"\A\s*<\?xml[^>]*\?>", "", text, count=1)
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + body)
     _refuse_packages(document, place)
-    faults = [e for e in errors_of(document) if e.getErrorId() // 100 not in _COSMETIC and e.getPackage() not in _DRAWING_ONLY]
+    faults = [e for e in errors_of(document) if not _is_cosmetic(e)]
     if faults:
         raise InputError(f"{place}:{faults[0].getLine()}: invalid SBML: {message_of(faults[0])}")
     if document.getModel() is None:
@@ -48,6 +45,12 @@ def parse(text: str, path: Path | None = None) -> Any:
             document.setLocationURI(f"file:{path.resolve()}")
         _flatten(document, place)
     return document
+
+
+def _is_cosmetic(error: Any) -> bool:
+    """About an annotation (104xx), notes (108xx) or a drawing: nothing that touches the dynamics."""
+    drawn = any(name == error.getPackage() or f"Package {name} " in error.getMessage() for name in _DRAWING_ONLY)
+    return drawn or error.getErrorId() // 100 in (104, 108)
 
 
 def errors_of(document: Any) -> list[Any]:

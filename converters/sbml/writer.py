@@ -9,6 +9,7 @@ import libsbml
 from converters.definitions import values_at_start
 from converters.errors import InputError, UnsupportedError, abridged, unknown
 from converters.expression import (
+    CONSTANTS,
     Expr,
     Num,
     Op,
@@ -36,7 +37,7 @@ from converters.sbml.document import errors_of, message_of
 from converters.sbml.mathml import to_ast
 from converters.sbml.metadata import put_source, write_meta
 from converters.sbml.units import UnitWriter
-from converters.transform import renamed
+from converters.transform import network_with, renamed
 
 LEVELS = {"3.2": (3, 2), "3.1": (3, 1), "2.4": (2, 4), "3": (3, 2), "2": (2, 4)}
 
@@ -50,11 +51,16 @@ def write_sbml(network: Network, level: int | str = 3) -> str:
         wanted = (3, 1)  # Version 2 dropped fast reactions
     if wanted != (3, 2):
         _refuse_newer(network, wanted)
+    if wanted[0] == 2:  # it has no symbol for Avogadro's number
+        value = Num(CONSTANTS["avogadro"])
+        network = network_with(network, lambda f: rewrite(f, lambda node: value if node == Op("avogadro") else None))
     document = libsbml.SBMLDocument(3, 2 if wanted == (3, 2) else 1)
     _Writer(document.createModel(), renamed(network, escape(network.ids)), wanted[0]).write()
     if wanted[0] == 2 and not document.setLevelAndVersion(*wanted, False):
         causes = abridged(dict.fromkeys(map(message_of, errors_of(document))), 3)
         raise UnsupportedError(f"SBML Level 2 can't express this model; Level 3 can: {causes}")
+    if wanted[0] == 2:  # libSBML writes a model's creators with this prefix, and may not declare it
+        document.getNamespaces().add("http://purl.org/dc/elements/1.1/", "dc")
     return str(libsbml.writeSBMLToString(document))
 
 

@@ -48,7 +48,7 @@ def through_level_2(model, names, times):
 
 def through_pysb(model, names, times):
     """The exported model alone, in PySB's own simulator, read from PySB's own results."""
-    plan = plan_of(equations_of(bridge.expand(model), "PySB"))
+    plan = plan_of(equations_of(bridge.expand(model), "PySB", names))
     exported = build(plan)
     smallest = min([abs(v) for v in model.initial_amounts().values() if v] + [1])
     options = {"rtol": 1e-10, "atol": 1e-13 * smallest, "hmax": times[-1] / 100, "mxstep": 10**6}
@@ -86,14 +86,16 @@ ROUTES = {
 }
 
 
-def judged(attempt):
-    """A crash is neither right nor a refusal, so it counts as wrong."""
+def judged(attempt, tool_may_refuse=False):
+    """A crash, or a tool that fails on what we wrote, is no refusal by name: it counts as wrong."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         try:
             fault = attempt()
-        except (bridge.BridgeError, ToolRefusesError) as error:
-            return Verdict(REFUSED, f"{type(error).__name__}: {error}")
+        except (bridge.EngineError, ToolRefusesError) as error:
+            return Verdict(REFUSED if tool_may_refuse else WRONG, f"failed: {error}")
+        except bridge.BridgeError as error:
+            return Verdict(REFUSED, str(error))
         except Exception as error:
             return Verdict(WRONG, f"crash: {error!r}")
     return Verdict(WRONG, fault) if fault else Verdict(RIGHT)
@@ -115,7 +117,7 @@ def run_case(case, route):
                 return f"{file.name}: {fault}"
         return None
 
-    return judged(attempt)
+    return judged(attempt, tool_may_refuse=not case.roadrunner_passes)
 
 
 def run_stochastic(case, runs=10_000, seed=1):

@@ -25,7 +25,7 @@ _BUFFER_CELLS = 1 << 20
 class NativeSimulator(Simulator):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self._equations = equations = equations_of(self.network(), "the engine native")
+        self._equations = equations = equations_of(self.network(), "the engine native", job.outputs)
         check_stochastic(equations)
         triggers = [event.trigger for event in equations.events]
         recorded = needed_by(job.outputs, equations.definitions)

@@ -1,0 +1,44 @@
+"""What an ODE solver has to be told about a network's scales of time and amount."""
+
+import math
+
+from converters.definitions import values_at_start
+from converters.expression import ONE, names_in, number, operators_in
+from converters.network import MassAction, Network
+
+STIFF = 1e6
+"""A first-order constant above this, per unit of time, can stop LSODA after an event."""
+
+
+def fastest_constant(network: Network) -> float:
+    """The largest first-order mass-action constant."""
+    values = values_at_start(network)
+    constants = {
+        r.law.forward
+        for r in network.reactions
+        if isinstance(r.law, MassAction) and [n for _, n in r.reactants] == [ONE]
+    }
+    known = (k for k in constants if names_in(k).keys() <= values.keys())
+    sizes = (number(k, values) for k in known if not operators_in(k) & {"delay", "rateOf"})
+    return max((size for size in sizes if size < math.inf), default=0)
+
+
+def first_step(network: Network) -> float:
+    """For LSODA, whose first step is explicit and so must be short in a stiff model. 0 leaves it free."""
+    fastest = fastest_constant(network)
+    return 0.1 / fastest if fastest > STIFF else 0.0
+
+
+def absolute_tolerance(network: Network, per_volume: bool = False) -> float:
+    """Well below the smallest amount that the model starts with, whatever its units.
+
+    COPASI and libRoadRunner multiply theirs by the compartment's size, so it is `per_volume`.
+    """
+    values = values_at_start(network)
+    sizes = [abs(values[rule.target]) for rule in network.rate_rules]
+    for each in network.species:
+        volume = values[each.compartment] if each.as_concentration and values[each.compartment] > 0 else 1
+        amount = abs(values[each.id])
+        sizes += [amount / volume] if per_volume else [amount, volume]
+    sizes = [size for size in sizes if 0 < size < math.inf]
+    return 1e-12 * min([1, *(max(size, 1e-12 * max(sizes)) for size in sizes)])

@@ -1,0 +1,33 @@
+import pytest
+
+import bridge
+from bridge.simulation.comparison import Comparison
+from tests.support import EXAMPLES, dimer
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_every_example_by_ssa(name):
+    comparison = bridge.compare(name, "6 h" if name == "lambda_induction" else 600, 61, runs=12)
+    assert comparison.agree, str(comparison)
+    assert list(comparison.results) == ["native", "roadrunner", "copasi", "gillespy2"]
+
+
+@pytest.mark.parametrize("name", [each for each in EXAMPLES if "lambda" not in each])
+def test_examples_by_ode(name, tmp_path):
+    comparison = bridge.compare(name, 600, method="ode")
+    assert comparison.agree, str(comparison)
+    assert len(comparison.results) == 4
+    assert len(bridge.plot(comparison).axes[0].lines) == 4
+
+
+@pytest.mark.parametrize(("method", "factor", "runs"), [("ode", 1.001, 1), ("ssa", 1.25, 24)])
+def test_it_fails_when_one_engine_is_given_a_wrong_constant(method, factor, runs):
+    constants = {"roadrunner": 1, "copasi": factor, "gillespy2": 1}
+    results = {
+        engine: bridge.simulate(dimer(k), 500, 501, engine, method, runs, seed=index)
+        for index, (engine, k) in enumerate(constants.items())
+    }
+    comparison = Comparison.of(results)
+    assert {name: each.agrees for name, each in comparison.verdicts.items()} == {"copasi": False, "gillespy2": True}
+    assert not comparison.agree
+    assert "DIFFERS" in str(comparison)

@@ -1,0 +1,87 @@
+"""A sample of what `make conformance` runs in full."""
+
+import warnings
+
+import libsbml
+import pytest
+
+import bridge
+from converters.expression import show, walk
+from tests.conformance import routes, suite
+from tests.conformance.routes import REFUSED, RIGHT, ROUTES, WRONG
+from tests.conformance.suite import needs_biomodels, needs_suite
+
+CASES = suite.semantic_cases()
+
+# The share of each class that a route has to get right; the rest may be refused, and none wrong.
+SHARES = {
+    "SBML → libRoadRunner": {"reactions": 1, "rate-rules": 1, "events": 1},
+    "PySB → ScipyOdeSimulator": {"reactions": 0.97, "rate-rules": 0.9},
+    "engine `gillespy2`": {"reactions": 0.9},
+}
+
+
+@needs_suite
+@pytest.mark.parametrize(("offset", "route"), list(enumerate(ROUTES)))
+def test_semantic_cases(offset, route):
+    verdicts = [(case, routes.run_case(case, route)) for case in CASES[offset::10]]
+    assert [(case.name, v.reason) for case, v in verdicts if v.outcome == WRONG] == []
+    for kind, share in SHARES.get(route, {"reactions": 0.75}).items():
+        outcomes = [v.outcome for case, v in verdicts if case.kind == kind]
+        assert outcomes.count(RIGHT) >= share * len(outcomes) > 0
+
+
+@needs_suite
+def test_the_judge_can_say_wrong_and_refused():
+    case = CASES[0]
+    assert case.mismatch({name: values * 1.001 for name, values in case.expected.items()})
+    flux_balance = next(case for case in CASES if case.kind == "fbc")
+    assert routes.run_case(flux_balance, "SBML → libRoadRunner").outcome == REFUSED
+
+
+def implicit_parts(document):
+    """Algebraic rules, delays and fast reactions, as the variables that each one names."""
+    model = document.getModel()
+    laws = [reaction.getKineticLaw() for reaction in model.getListOfReactions() if reaction.isSetKineticLaw()]
+    formulas = [libsbml.formulaToL3String(each.getMath()) or "" for each in (*model.getListOfRules(), *laws)]
+    return (
+        sum(rule.isAlgebraic() and rule.isSetMath() for rule in model.getListOfRules()),
+        sum("delay(" in each for each in formulas) if not model.getNumFunctionDefinitions() else None,
+        [reaction.getId() for reaction in model.getListOfReactions() if reaction.getFast()],
+    )
+
+
+@needs_suite
+def test_what_libroadrunner_can_not_run_comes_through_unchanged():
+    """Writing and reading again gives the same network, and libSBML sees the same parts."""
+    for case in (each for each in CASES if each.kind == "algebraic-fast-delay"):
+        network = bridge.load(case.files[-1]).host
+        text = bridge.to_sbml(network)
+        again = bridge.load(text).host
+        assert again.algebraic_rules == network.algebraic_rules
+        assert [(r.id, r.fast) for r in again.reactions] == [(r.id, r.fast) for r in network.reactions]
+        assert delays_in(again) == delays_in(network)
+        before, after = implicit_parts(libsbml.readSBML(str(case.files[-1]))), implicit_parts(libsbml.readSBMLFromString(text))
+        assert before[::2] == after[::2]
+        assert before[1] is None or before[1] <= after[1]
+
+
+def delays_in(network):
+    return sorted(show(node) for _, formula in network.formulas() for node in walk(formula) if getattr(node, "name", "") == "delay")
+
+
+@needs_suite
+@pytest.mark.parametrize("case", suite.stochastic_cases()[::5], ids=lambda case: case.name)
+def test_stochastic_cases(case):
+    assert routes.run_stochastic(case, runs=2000) == (RIGHT, "")
+
+
+@needs_biomodels
+@pytest.mark.parametrize("route", ["SBML → libRoadRunner", "PySB → ScipyOdeSimulator"])
+def test_biomodels(route):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        verdicts = {path.stem: routes.run_biomodel(path, route) for path in suite.biomodels()[::4]}
+    outcomes = [each.outcome for each in verdicts.values() if each]
+    assert WRONG not in outcomes, verdicts
+    assert outcomes.count(RIGHT) > len(outcomes) / 2
