@@ -31,7 +31,7 @@ def write_omex(path: Path, sbml: str, network: Network, course: TimeCourse, othe
     archive = libcombine.CombineArchive()
     files = {
         _SBML_FILE: (sbml, f"{_FORMATS}sbml"),
-        "simulation.sedml": (_sedml(network, course), f"{_FORMATS}sed-ml"),
+        "simulation.sedml": (_sedml(sbml, network, course), f"{_FORMATS}sed-ml"),
         **{name: (text, _TOML) for name, text in others.items()},
     }
     with tempfile.TemporaryDirectory(prefix="gibbsbridge-") as folder:
@@ -45,10 +45,10 @@ def write_omex(path: Path, sbml: str, network: Network, course: TimeCourse, othe
         path.write_bytes(made.read_bytes())
 
 
-def _sedml(network: Network, course: TimeCourse) -> str:
+def _sedml(sbml: str, network: Network, course: TimeCourse) -> str:
     libsedml = require("libsedml", "omex", "a COMBINE archive")
     document = libsedml.SedDocument(1, 3)
-    namespace = "http://www.sbml.org/sbml/level3/version2/core"
+    namespace = re.findall(r'xmlns="([^"]*)"', sbml[:1000])[0]
     document.getNamespaces().add(namespace, "sbml")
 
     def named(element: Any, name: str) -> Any:

@@ -232,3 +232,11 @@ def command(*arguments, **options):
     return subprocess.run(
         [sys.executable, "-m", "bridge", *map(str, arguments)], capture_output=True, text=True, check=False, **options
     )
+
+
+def rewrite_table(page, table):
+    """Put a table of measured figures between its marks in a page of the manual."""
+    path = ROOT / "docs" / page
+    marked = re.compile(r"(<!-- table -->\n).*(<!-- end -->)", re.DOTALL)
+    text = marked.sub(lambda found: f"{found[1]}{table}\n{found[2]}", path.read_text(encoding="utf-8"))
+    path.write_text(text, encoding="utf-8")

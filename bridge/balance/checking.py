@@ -84,14 +84,11 @@ def fix_of(pairs: Sequence[Pair], correction: Correction) -> Fix:
 def _driven(network: Network, pairs: Sequence[Pair]) -> Iterator[DrivenCycle]:
     """Ways round a set of states with a net turnover: one for each independent turnover."""
     order = {each.id: index for index, each in enumerate(network.species)}
-    taken: set[str] = set()
     known = Span()
     for members in moieties_of([(p.left, p.right) for p in pairs], order, network.boundary):
-        if members.isdisjoint(taken):
-            taken |= members
-            edges = edges_among(sorted(members, key=order.__getitem__), pairs)
-            turnovers = ligands_held(len(members), edges)[1]
-            yield from _new(turnovers, known, [p for p in pairs if members.isdisjoint(p.change)] if turnovers else [])
+        edges = edges_among(sorted(members, key=order.__getitem__), pairs)
+        if turnovers := ligands_held(len(members), edges)[1]:
+            yield from _new(turnovers, known, [p for p in pairs if members.isdisjoint(p.change)])
 
 
 def _new(turnovers: list[Turnover], known: Span, outside: list[Pair]) -> Iterator[DrivenCycle]:

@@ -81,7 +81,7 @@ def candidate_of(states: list[str], pairs: Sequence[Pair], repair: bool, toleran
     held, turnovers = ligands_held(len(states), edges)
     for each in turnovers:
         loop = abridged((name for edge in each.edges for name in edge.pair.ids), 8)
-        raise NotAComplexError(f"they are driven by {each.equation}, round {loop}")
+        raise NotAComplexError(f"a turn round {loop} does not give the ligands back: {each.equation}")
     edges, repairs = _balanced(edges, repair, tolerance)
     edges = _merged(edges)
     ligands = dict.fromkeys(name for edge in edges for name, _ in edge.taken + edge.released)

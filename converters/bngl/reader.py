@@ -27,6 +27,9 @@ def read_bngl(text: str, name: str, place: str) -> Network:
     net = generate_network("\n".join([*options, *model]), ",".join(bounds), place)
     listing = read_net(net, name, f"{place} (expanded)")
     listing.source = next((line[len(SOURCE_MARK) :] for line in text.split("\n") if line.startswith(SOURCE_MARK)), "")
+    types = re.search(r"begin\s+molecule[ _]types(.*?)\bend\s", "\n".join(model), re.DOTALL)
+    for molecule, sites in re.findall(r"(\w+)\(([^)]*)\)", types[1] if types else ""):
+        listing.sites[molecule] = [site.partition("~")[0].strip() for site in sites.split(",")]
     return network_of(listing)
 
 

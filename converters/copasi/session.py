@@ -1,5 +1,6 @@
 """A model inside COPASI, with its time course set up."""
 
+import re
 import weakref
 from collections.abc import Sequence
 from typing import Any
@@ -48,6 +49,8 @@ class Session:
 
     def load_sbml(self, text: str) -> None:
         self.copasi.CCopasiMessage.clearDeque()
+        if "<vCard4:" in text:  # COPASI crashes on creators in vCard 4
+            text = re.sub(r"<dcterms:creator>.*?</dcterms:creator>", "", text, flags=re.DOTALL)
         try:
             loaded = self.data.importSBMLFromString(text)
         except Exception:  # SWIG's own class, which carries no text

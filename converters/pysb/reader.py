@@ -48,6 +48,7 @@ def read_pysb(model: Any, place: str = "the PySB model") -> Network:
             warnings.simplefilter("ignore")  # such as "no initial conditions", which is legal
             bngl = BngGenerator(model).get_content()
         listing = read_net(generate_network(bngl, place=place), name, f"{place} (expanded)", formulas)
+    listing.sites = {each.name: each.sites for each in model.monomers}
     ids = _annotate(listing, model)
     network = network_of(listing)
     taken = set(network.ids)

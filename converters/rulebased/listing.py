@@ -56,6 +56,8 @@ class Listing:
     about: dict[str | None, Meta] = field(default_factory=dict)
     """By the name of a component, or None for the model."""
     source: str = ""
+    sites: dict[str, list[str]] = field(default_factory=dict)
+    """Each molecule's sites as they were declared; BioNetGen sorts them."""
 
 
 def network_of(listing: Listing) -> Network:
@@ -68,7 +70,7 @@ def network_of(listing: Listing) -> Network:
             del groups[own[1]]
             ids.append(own[1])
         else:
-            ids.append(namer.fresh(_readable(each.label)))
+            ids.append(namer.fresh(_readable(each.label, listing.sites)))
         metas.append(listing.about.get(each.label.removesuffix("()")) or Meta(each.label))
     home = namer.fresh("compartment")
     amounts = {amount_of(index).name: Sym(name) for index, name in enumerate(ids)}
@@ -104,13 +106,15 @@ def network_of(listing: Listing) -> Network:
     )
 
 
-def _readable(label: str) -> str:
+def _readable(label: str, declared: Mapping[str, list[str]]) -> str:
     """`DNA(r1~on,r2~off)` gives `DNA_r1`, and `A(b!1,s~p).B(a!1)` gives `A_b1_p_B_a1`."""
     words = []
     where, _, molecules = label.rpartition("::")
     for name, sites in re.findall(r"(\w+)\(([^)]*)\)", molecules):
         shown = []
-        for site, state, bond in re.findall(r"(\w+)(?:~(\w+))?((?:!\d+)*)", sites):
+        order = {site: index for index, site in enumerate(declared.get(name, []))}
+        found = re.findall(r"(\w+)(?:~(\w+))?((?:!\d+)*)", sites)
+        for _, _, site, state, bond in sorted((order.get(f[0], 0), i, *f) for i, f in enumerate(found)):
             if bond or state == SITE_STATES[1]:
                 shown.append(site + bond.replace("!", ""))
             if state and state not in SITE_STATES:

@@ -9,6 +9,7 @@ import libsbml
 
 from converters.errors import InputError, LimitError, UnsupportedError, abridged, warn
 from converters.files import read_text
+from converters.sbml.bindings import reclaim_classes
 
 MAX_XML_DEPTH = 1000
 """libSBML recurses once for each level, and crashes far enough down."""
@@ -29,6 +30,7 @@ _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/versi
 
 def parse(text: str, path: Path | None = None) -> Any:
     """The document in `text`. `path` is its file, beside which `comp` may find others."""
+    reclaim_classes()
     place = str(path or "SBML")
     _screen(text, place, path, path and path.resolve().parent, ())
     # The text is already decoded, so its declared encoding no longer holds.
@@ -128,7 +130,9 @@ def _refuse_packages(document: Any, place: str) -> None:
             continue
         name = package[1]
         if name in _DRAWING_ONLY:
-            left_out.append(name)
+            plugin = document.getModel() and document.getModel().getPlugin(name)
+            held = {"layout": "getNumLayouts", "groups": "getNumGroups"}.get(name)
+            left_out += [name] if plugin and held and getattr(plugin, held)() else []
         elif name in _NOT_KINETIC or document.getPackageRequired(uri):
             about = f" ({_NOT_KINETIC[name]})" if name in _NOT_KINETIC else ""
             raise UnsupportedError(

@@ -1,6 +1,7 @@
 """A `Network` as SBML."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -33,6 +34,7 @@ from converters.network import (
     Species,
     amounts,
 )
+from converters.sbml.bindings import reclaim_classes
 from converters.sbml.document import errors_of, message_of
 from converters.sbml.mathml import to_ast
 from converters.sbml.metadata import put_source, write_meta
@@ -43,14 +45,20 @@ LEVELS = {"3.2": (3, 2), "3.1": (3, 1), "2.4": (2, 4), "3": (3, 2), "2": (2, 4)}
 
 
 def write_sbml(network: Network, level: int | str = 3) -> str:
-    """SBML text. `level` is 3 (Version 2), "3.1", or 2 (Version 4)."""
+    """SBML text. `level` is 3 (Version 2 where that does no harm), "3.2", "3.1", or 2 (Version 4)."""
     if str(level) not in LEVELS:
         raise InputError(unknown("SBML level", str(level), LEVELS))
+    reclaim_classes()
     wanted = LEVELS[str(level)]
     if wanted == (3, 2) and any(reaction.fast for reaction in network.reactions):
         wanted = (3, 1)  # Version 2 dropped fast reactions
-    if wanted != (3, 2):
-        _refuse_newer(network, wanted)
+    # Version 2 names a model's creators in vCard 4, on which COPASI crashes.
+    if str(level) == "3" and "vCard" in network.meta.annotation and not any(_newer(network, 3)):
+        wanted = (3, 1)
+    for element in _newer(network, wanted[0]) if wanted != (3, 2) else ():
+        raise UnsupportedError(
+            f"SBML Level {wanted[0]} Version {wanted[1]} can't express {element}; Level 3 Version 2 can"
+        )
     if wanted[0] == 2:  # it has no symbol for Avogadro's number
         value = Num(CONSTANTS["avogadro"])
         network = network_with(network, lambda f: rewrite(f, lambda node: value if node == Op("avogadro") else None))
@@ -64,27 +72,21 @@ def write_sbml(network: Network, level: int | str = 3) -> str:
     return str(libsbml.writeSBMLToString(document))
 
 
-def _refuse_newer(network: Network, wanted: tuple[int, int]) -> None:
-    def refuse(element: str) -> None:
-        raise UnsupportedError(
-            f"SBML Level {wanted[0]} Version {wanted[1]} can't express {element}; "
-            "Level 3 Version 2 can"
-        )
-
+def _newer(network: Network, level: int) -> Iterator[str]:
+    """What only Level 3 Version 2 has or, for Level 2, what only Level 3 has."""
     for place, formula in network.formulas():
         for name in sorted(operators_in(formula) & {"min", "max", "rem", "quotient", "rateOf"}):
-            refuse(f"{name}() in {place}")
-    if wanted[0] == 3:
+            yield f"{name}() in {place}"
+    for reaction in network.reactions:
+        if not reaction.reactants and not reaction.products:
+            yield f"reaction {reaction.id!r}, which has no reactant and no product"
+    if level == 3:
         return
     for event in network.events:
         if event.priority or not (event.persistent and event.initially_true):
-            refuse(f"event {event.id!r}: a priority, firing at time 0, or a trigger that may lapse")
-    for each in network.species:
-        if each.conversion_factor:
-            refuse(f"the conversion factor of {each.id!r}")
-    for parameter in network.parameters:
-        if parameter.stoichiometric:
-            refuse(f"the named stoichiometry {parameter.id!r}")
+            yield f"event {event.id!r}: a priority, firing at time 0, or a trigger that may lapse"
+    yield from (f"the conversion factor of {s.id!r}" for s in network.species if s.conversion_factor)
+    yield from (f"the computed stoichiometry {p.id!r}" for p in network.parameters if p.stoichiometric)
 
 
 class _Writer:

@@ -5,12 +5,11 @@ import re
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 from tests.conformance import routes, suite
 from tests.conformance.routes import REFUSED, RIGHT, ROUTES, WRONG
+from tests.support import rewrite_table
 
-PAGE = Path(__file__).parents[2] / "docs" / "conformance.md"
 STOCHASTIC = "engine `native`"
 
 
@@ -60,9 +59,7 @@ def main():
                     print(verdict.outcome, route, group, name, " ".join(verdict.reason.split())[:300], sep="\t", flush=True)
     print(table(counts))
     if not options.route:
-        marked = re.compile(r"(<!-- table -->\n).*(<!-- end -->)", re.DOTALL)
-        text = marked.sub(lambda found: f"{found[1]}{table(counts)}\n{found[2]}", PAGE.read_text(encoding="utf-8"))
-        PAGE.write_text(text, encoding="utf-8")
+        rewrite_table("conformance.md", table(counts))
     sys.exit(any(outcome == WRONG for *_, outcome in counts))
 
 

@@ -2,157 +2,73 @@
 
 Propensities are the leaves of a tree of sums. A sum is always added up afresh from its children
 and never corrected by a difference, so rates 35 orders of magnitude apart lose nothing.
+
+A leaf's weight is table[entry] × x[FIRST] × (x[SECOND] − LESS), perhaps times a program's value.
+An inner node's is the sum of its children × x[FIRST]. Node 0 is the root.
+
+All indices are unsigned, which spares Numba's test for negative ones.
 """
 
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
-# The columns of `nodes`. A node's weight is its base, times x[FIRST], times (x[SECOND] − LESS),
-# times its program's value. The base is the sum of its children or, for a leaf, table[ENTRY].
-CHILD, CHILDREN, ENTRY, FIRST, SECOND, LESS, PROGRAM, CHANNEL = range(8)
+from bridge.engines.native.machine import compiled, execute
+
+FAN_OUT, ROOT_FAN_OUT = 8, 16
+"""Every inner node has just so many children, some of them zero, so that summing never branches."""
+
+# The columns of `nodes`; CHILD is 0 for a leaf.
+CHILD, FIRST, SECOND, LESS, PROGRAM, CHANNEL = range(6)
 
 # Why `advance` returned.
 STOPPED, FULL, TIRED, TRIGGERED, BAD_RATE, BAD_COUNT = range(6)
 
-OPERATORS = (
-    *("end", "load", "add", "mul", "div", "pow", "min", "max", "rem", "quotient"),
-    *("lt", "le", "gt", "ge", "eq", "ne", "and", "or", "xor", "if"),
-    *("neg", "not", "exp", "ln", "log10", "abs", "floor", "ceil", "factorial"),
-    *("sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh", "acosh", "atanh"),
-)
-(END, LOAD, ADD, MUL, DIV, POW, MIN, MAX, REM, QUOTIENT) = range(10)
-(LT, LE, GT, GE, EQ, NE, AND, OR, XOR, IF) = range(10, 20)
-(NEG, NOT, EXP, LN, LOG10, ABS, FLOOR, CEIL, FACTORIAL) = range(20, 29)
-(SIN, COS, TAN, SINH, COSH, TANH, ASIN, ACOS, ATAN, ASINH, ACOSH, ATANH) = range(29, 41)
-
 _WORK_PER_CALL = 10_000_000
 """About a tenth of a second; then Python gets the chance to see Ctrl-C."""
 
-
-def _compiled(**options: Any) -> Any:
-    return numba.njit(cache=True, nogil=True, error_model="numpy", **options)
-
-
-@_compiled()  # type: ignore[untyped-decorator]
-def _two(operator: int, a: float, b: float) -> float:
-    if operator == DIV:
-        return a / b
-    if operator == POW:
-        return float(a**b)
-    if operator in (MIN, MAX):
-        return min(a, b) if operator == MIN else max(a, b)
-    if operator in (REM, QUOTIENT):
-        return float(np.fmod(a, b) if operator == REM else np.trunc(a / b))
-    if operator <= NE:
-        truth = (a < b, a <= b, a > b, a >= b, a == b, a != b)[operator - LT]
-    else:
-        p, q = a != 0, b != 0
-        truth = (p and q, p or q, p != q)[operator - AND]
-    return 1.0 if truth else 0.0
+_U = np.uint64
+_1, _2, _3, _4, _5, _6, _7, _8 = (np.uint64(n) for n in range(1, 9))
 
 
-@_compiled()  # type: ignore[untyped-decorator]
-def _one(operator: int, a: float) -> Any:
-    if operator in (NEG, NOT):
-        return -a if operator == NEG else 1.0 * (a == 0)
-    if operator in (EXP, LN, LOG10):
-        return np.exp(a) if operator == EXP else np.log(a) if operator == LN else np.log10(a)
-    if operator in (ABS, FLOOR, CEIL):
-        return abs(a) if operator == ABS else np.floor(a) if operator == FLOOR else np.ceil(a)
-    if operator == FACTORIAL:
-        return math.gamma(a + 1)
-    if operator in (SIN, COS, TAN):
-        return np.sin(a) if operator == SIN else np.cos(a) if operator == COS else np.tan(a)
-    if operator in (SINH, COSH, TANH):
-        return np.sinh(a) if operator == SINH else np.cosh(a) if operator == COSH else np.tanh(a)
-    if operator in (ASIN, ACOS, ATAN):
-        return np.arcsin(a) if operator == ASIN else np.arccos(a) if operator == ACOS else np.arctan(a)
-    return np.arcsinh(a) if operator == ASINH else np.arccosh(a) if operator == ACOSH else np.arctanh(a)
+@compiled(inline="always")
+def _sum_of_eight(w: Any, at: Any) -> Any:
+    return ((w[at] + w[at + _1]) + (w[at + _2] + w[at + _3])) + ((w[at + _4] + w[at + _5]) + (w[at + _6] + w[at + _7]))
 
 
-@_compiled()  # type: ignore[untyped-decorator]
-def _execute(code: Any, at: int, x: Any, stack: Any) -> Any:
-    top = -1
-    while code[at, 0] != END:
-        operator = code[at, 0]
-        if operator == LOAD:
-            top += 1
-            stack[top] = x[code[at, 1]]
-        elif operator == ADD:
-            top -= 1
-            stack[top] += stack[top + 1]
-        elif operator == MUL:
-            top -= 1
-            stack[top] *= stack[top + 1]
-        elif operator < IF:
-            top -= 1
-            stack[top] = _two(operator, stack[top], stack[top + 1])
-        elif operator == IF:  # value, condition, otherwise
-            top -= 2
-            if stack[top + 1] == 0:
-                stack[top] = stack[top + 2]
-        else:
-            stack[top] = _one(operator, stack[top])
-        at += 1
-    return stack[0]
-
-
-@_compiled(inline="always")  # type: ignore[untyped-decorator]
-def _weigh(node: Any, nodes: Any, weights: Any, table: Any, x: Any, code: Any, stack: Any) -> Any:
-    """Work out one node's weight. Unsigned indices spare Numba's test for negative ones."""
-    children = nodes[node, CHILDREN]
-    if children:
-        first = nodes[node, CHILD]
-        total = 0.0
-        for child in range(first, first + children, 4):
-            at = np.uint64(child)
-            left = weights[at] + weights[at + np.uint64(1)]
-            total += left + (weights[at + np.uint64(2)] + weights[at + np.uint64(3)])
-        return total * x[nodes[node, FIRST]]
-    weight = table[nodes[node, ENTRY]] * x[nodes[node, FIRST]]
-    weight *= x[nodes[node, SECOND]] - nodes[node, LESS]
-    if nodes[node, PROGRAM] and weight != 0:
-        weight *= _execute(code, np.int64(nodes[node, PROGRAM]), x, stack)
-    return weight
-
-
-@_compiled(_nrt=False)  # type: ignore[untyped-decorator]
-def weigh_all(nodes: Any, weights: Any, table: Any, x: Any, code: Any, stack: Any) -> int:
+@compiled(_nrt=False)
+def weigh_all(nodes: Any, entries: Any, weights: Any, sums: Any, table: Any, x: Any, code: Any, stack: Any) -> int:
     """The first node whose weight is negative or not finite, or −1."""
     for node in range(len(nodes) - 1, -1, -1):
-        weights[node] = _weigh(node, nodes, weights, table, x, code, stack)
-        if not 0 <= weights[node] < math.inf:
+        child, first, second, less, program, _ = nodes[node]
+        if node == 0:
+            weight = _sum_of_eight(weights, _1) + _sum_of_eight(weights, _1 + _8)
+        elif child:
+            sums[node] = _sum_of_eight(weights, _U(child))
+            weight = sums[node] * x[first]
+        else:
+            weight = table[entries[node]] * x[first] * (x[second] - less)
+            if program and weight != 0:
+                weight *= execute(code, np.int64(program), x, stack)
+        weights[node] = weight
+        if not 0 <= weight < math.inf:
             return node
     return -1
 
 
-@_compiled(_nrt=False)  # type: ignore[untyped-decorator]
+@compiled(_nrt=False)
 def advance(
-    wiring: Any,
-    nodes: Any,
-    weights: Any,
-    table: Any,
-    x: Any,
-    stack: Any,
-    truth: Any,
-    clock: Any,
-    stop: float,
-    times: Any,
-    rows: Any,
-    row: int,
-    generator: Any,
+    wiring: Any, state: Any, table: Any, stop: float, times: Any, rows: Any, row: int, generator: Any
 ) -> tuple[int, int, int]:
-    """Fire reactions until `stop`, filling `rows` from `row` on. Returns (why, row, culprit).
+    """Fire reactions until `stop`, filling `rows` from `row` on. Returns (why, row, the reaction).
 
-    `wiring` is the model's fixed structure, where a range is two columns, from and to:
-      channels  for each reaction, its range in `changes` and its range in `spans`
-      changes   (slot in x, change, range in `links`)
-      links     (leaf, step): a binary variable moves the leaf's place in its table by this step
-      spans     (range in `plan`, the work that it takes)
-      plan      nodes to weigh again, children first
+    `wiring` is the model's fixed structure:
+      nodes     the tree
+      scripts   for each reaction, lists that each begin with their length: (slot in x, change);
+                (leaf, step), by which a binary variable moves a leaf's entry; and plans
+      plans     its work, then four lists: (leaf, FIRST, SECOND, LESS); leaves with programs;
+                (node, CHILD, FIRST) to sum again, children first; (node, FIRST) to scale again
       code      (operator, slot) for the stack machine
       triggers  where each trigger's program starts
       recorded  the slots that go into `rows`
@@ -160,13 +76,15 @@ def advance(
     `clock` is (now, the time of the next reaction or NaN, reactions fired). Keeping the second
     across calls makes a trajectory independent of where the calls end, and so of the grid.
     """
-    channels, changes, links, spans, plan, code, triggers, recorded = wiring
+    nodes, scripts, plans, code, triggers, recorded = wiring
+    entries, weights, sums, x, stack, truth, clock = state
     now, due, fired = clock[0], clock[1], clock[2]
-    why, culprit, work = TIRED, 0, 0
-    while work < _WORK_PER_CALL and why == TIRED:
+    total, pause = weights[0], min(times[row], stop)
+    why, node, work = TIRED, _U(0), 0
+    while work < _WORK_PER_CALL:
         if math.isnan(due):
-            due = now + generator.standard_exponential() / weights[0] if weights[0] > 0 else math.inf
-        if due > times[row] or due >= stop:
+            due = now + generator.standard_exponential() / total if total > 0 else math.inf
+        if due >= pause:
             while row < len(rows) and times[row] < min(due, stop):
                 for column in range(len(recorded)):
                     rows[row, column] = x[recorded[column]]
@@ -174,47 +92,77 @@ def advance(
             if row == len(rows) or due >= stop:
                 why = FULL if row == len(rows) else STOPPED
                 break
+            pause = min(times[row], stop)
         now, due, fired = due, math.nan, fired + 1
 
-        left = generator.random() * weights[0]
-        node = np.uint32(0)
-        while nodes[node, CHILDREN]:
-            if nodes[node, FIRST]:
-                left /= x[nodes[node, FIRST]]
-            first = nodes[node, CHILD]
-            # If rounding leaves some over, the last child that can fire takes it.
-            for child in range(first, first + nodes[node, CHILDREN]):
-                weight = weights[np.uint32(child)]
-                if weight > 0:
-                    node = np.uint32(child)
-                    if left < weight:
-                        break
-                    left -= weight
-        channel = nodes[node, CHANNEL]
+        left = generator.random() * total
+        node, end = _1, _U(ROOT_FAN_OUT)
+        while True:
+            start = node
+            while left >= weights[node] and node < end:
+                left -= weights[node]
+                node += _1
+            while weights[node] == 0 and node > start:  # rounding left some over
+                node -= _1
+            child = _U(nodes[node, CHILD])
+            if not child:
+                break
+            left /= x[nodes[node, FIRST]]
+            node, end = child, child + _7
 
-        for index in range(channels[channel, 0], channels[channel, 1]):
-            entry = np.uint32(index)
-            slot, change = np.uint32(changes[entry, 0]), changes[entry, 1]
-            x[slot] += change
-            if x[slot] < 0:
-                why, culprit = BAD_COUNT, np.int64(channel)
-            for link in range(changes[entry, 2], changes[entry, 3]):
-                at = np.uint32(link)
-                nodes[links[at, 0], ENTRY] += change * np.int64(links[at, 1])
+        at = _U(nodes[node, CHANNEL])
+        lowest = 0.0
+        for _ in range(scripts[at]):
+            slot = _U(scripts[at + _1])
+            x[slot] += scripts[at + _2]
+            lowest = min(lowest, x[slot])
+            at += _2
+        if lowest < 0:
+            why = BAD_COUNT
+            break
+        at += _1
+        for _ in range(scripts[at]):
+            entries[_U(scripts[at + _1])] += scripts[at + _2]
+            at += _2
+        at += _1
+        for index in range(scripts[at]):
+            step = _U(scripts[at + _1 + _U(index)])
+            work += np.int64(plans[step])
+            step += _1
+            for _ in range(plans[step]):
+                leaf = plans[step + _1]
+                weight = table[entries[leaf]] * x[plans[step + _2]] * (x[plans[step + _3]] - plans[step + _4])
+                weights[leaf] = weight
+                lowest = min(lowest, weight)
+                step += _4
+            step += _1
+            for _ in range(plans[step]):
+                step += _1
+                leaf = plans[step]
+                if weights[leaf] != 0:
+                    weights[leaf] *= execute(code, np.int64(nodes[leaf, PROGRAM]), x, stack)
+                    lowest = min(lowest, weights[leaf])
+            step += _1
+            for _ in range(plans[step]):
+                inner = plans[step + _1]
+                sums[inner] = summed = _sum_of_eight(weights, _U(plans[step + _2]))
+                weights[inner] = summed * x[plans[step + _3]]
+                step += _3
+            step += _1
+            for _ in range(plans[step]):
+                inner = plans[step + _1]
+                weights[inner] = sums[inner] * x[plans[step + _2]]
+                step += _2
+        total = _sum_of_eight(weights, _1) + _sum_of_eight(weights, _1 + _8)
+        if not (lowest == 0 and total < math.inf):
+            why = BAD_RATE
+            break
+        for index in range(len(triggers)):
+            if (execute(code, triggers[index], x, stack) != 0) != truth[index]:
+                why = TRIGGERED
         if why != TIRED:
             break
-        for index in range(channels[channel, 2], channels[channel, 3]):
-            span = np.uint32(index)
-            for step in range(spans[span, 0], spans[span, 1]):
-                node = plan[np.uint32(step)]
-                weight = _weigh(node, nodes, weights, table, x, code, stack)
-                weights[node] = weight
-                if not 0 <= weight < math.inf and why == TIRED:
-                    why, culprit = BAD_RATE, np.int64(node)
-            work += np.int64(spans[span, 2])
-        for index in range(len(triggers)):
-            if why == TIRED and (_execute(code, triggers[index], x, stack) != 0) != truth[index]:
-                why = TRIGGERED
         work += 8
+    weights[0] = total
     clock[0], clock[1], clock[2] = now, due, fired
-    return why, row, culprit
+    return why, row, int(node)

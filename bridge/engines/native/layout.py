@@ -1,7 +1,6 @@
 """A network laid out for the kernel: which propensities there are, and what each event touches."""
 
-import functools
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,10 +15,7 @@ from converters.expression import ONE, ZERO, Expr, Op, Sym, mul, names_in, subst
 from converters.network import MassAction, Reaction, counts
 from converters.stochastic import ways_to_pick, whole_changes
 
-Row = tuple[int, ...]
-
 MAX_TABLE_BITS = 10
-_FAN_OUT, _ROOT_FAN_OUT = 8, 16
 _SHARED_BY = 4
 """A reactant of this many reactions is taken out as a factor of their sum."""
 _MERGED_PLAN = 200
@@ -53,22 +49,37 @@ class Layout:
         self.table_size = 0
         self.reactions = [each for each in equations.reactions if equations.changes(each)]
         leaves = [self._leaf(each, channel) for channel, each in enumerate(self.reactions)]
-        self._flatten(_tree(leaves))
+        self._flatten(_top_of_tree(leaves))
         self.recorded = [name for name in self.programs.slots if name in recorded]
         starts = [self.programs.add(self.over_species(each))[0] for each in triggers]
-        channels, changes, links, spans, plan = self._wire()
+        self._plans: list[int] = []
+        self._plan_starts: dict[frozenset[str], int] = {}
+        self._above: dict[str, set[int]] = {}
+        scripts = self._scripts()
+        self.code = np.array(self.programs.code, np.uint32)
+        self.nodes = np.array(self._rows, np.uint32)
         self.wiring = (
-            _array(channels, 4, np.uint32),
-            _array(changes, 4, np.int64),
-            _array(links, 2, np.uint32),
-            _array(spans, 3, np.uint32),
-            np.array(plan, np.uint32),
-            _array(self.programs.code, 2, np.uint32),
+            self.nodes,
+            np.array(scripts, np.int64),
+            np.array(self._plans, np.uint32),
+            self.code,
             np.array(starts, np.int64),
             np.array([self.programs.slots[name] for name in self.recorded], np.uint32),
         )
-        self.links = _array([(self.programs.slots[n], *link) for n, found in self._links.items() for link in found], 3, np.int64)
-        """(slot, leaf, step), to place every leaf in its table from scratch."""
+        links = [(self.programs.slots[n], *link) for n, found in self._links.items() for link in found]
+        self._steps = np.array(links, np.int64).reshape(-1, 3)
+        self._first_entries = np.array([node.entry for node in self._tree], np.uint32)
+
+    def entries(self, x: Any) -> Any:
+        """Each leaf's place in the table, for this state."""
+        entries = self._first_entries.copy()
+        if len(self._steps):
+            slot, leaf, step = self._steps.T
+            np.add.at(entries, leaf, (x[slot] * step).astype(np.uint32))
+        return entries
+
+    def reaction_at(self, node: int) -> Reaction | None:
+        return None if node == 0 or self._tree[node].children else self.reactions[self._tree[node].channel]
 
     def over_species(self, formula: Expr) -> Expr:
         if not self.moving.isdisjoint(names_in(formula).keys() & self.equations.definitions.keys()):
@@ -104,76 +115,77 @@ class Layout:
         leaf.entry, leaf.bits = self.tables[formula]
         return leaf
 
-    def _flatten(self, root: _Node) -> None:
+    def _flatten(self, top: list[_Node]) -> None:
         """Number the nodes breadth first, so that siblings are adjacent and follow their parent."""
         slots = self.programs.slots
-        rows: list[list[int]] = []
+        nothing = _Node(entry=self.table_size, channel=-1)  # padding; the table ends with a zero
+        self._tree = [_Node(top or [nothing])]
+        self._rows: list[list[int]] = []
         self._parents, self._costs = [0], []
         self._readers: dict[str, list[int]] = {}
         self._links: dict[str, list[tuple[int, int]]] = {}
-        queue, count = deque([root]), 1
-        nothing = _Node(entry=self.table_size)  # padding; the table ends with a zero
-        while queue:
-            node, number = queue.popleft(), len(rows)
-            children = node.children + [nothing] * (-len(node.children) % 4)
+        for number, node in enumerate(self._tree):
+            width = (kernel.FAN_OUT if number else kernel.ROOT_FAN_OUT) if node.children else 0
             first, second = [*(slots[name] for name in node.factors), 0, 0][:2]
             start, cost = self.programs.add(node.program) if node.program else (0, 1)
-            rows.append([count, len(children), node.entry, first, second, node.less, start, node.channel])
+            self._rows.append([len(self._tree) if width else 0, first, second, node.less, start, 0])
             self._costs.append(cost)
             named = [name for name in names_in(node.program or ONE) if name in slots]
             for name in {*node.factors, *node.bits, *named}:
                 self._readers.setdefault(name, []).append(number)
             for bit, name in enumerate(node.bits):
                 self._links.setdefault(name, []).append((number, 1 << bit))
-            queue += children
-            self._parents += [number] * len(children)
-            count += len(children)
-        self.nodes = np.array(rows, np.uint32)
-        if not root.children:
-            self.nodes[0, kernel.ENTRY] = self.table_size
+            self._tree += node.children + [nothing] * (width - len(node.children))
+            self._parents += [number] * width
 
-    def _wire(self) -> tuple[list[Row], list[Row], list[Row], list[Row], list[int]]:
-        slots = self.programs.slots
-        channels: list[Row] = []
-        changes: list[Row] = []
-        links: list[Row] = []
-        spans: list[Row] = []
-        plan: list[int] = []
-        link_ranges: dict[str, Row] = {}
-        for name, found in self._links.items():
-            link_ranges[name] = len(links), len(links) + len(found)
-            links += found
+    def _scripts(self) -> list[int]:
+        slots, scripts = self.programs.slots, []
+        for row, node in zip(self._rows, self._tree):
+            if not node.children and node.channel >= 0:
+                row[kernel.CHANNEL] = len(scripts)
+                changes = whole_changes(self.equations, self.reactions[node.channel]) or {}
+                changed = {name: n for name, n in changes.items() if name in slots}
+                merged = sum(len(self._touched(name)) for name in changed) <= _MERGED_PLAN
+                groups = [frozenset(changed)] if merged else [frozenset([name]) for name in changed]
+                scripts += _counted([(slots[name], n) for name, n in changed.items()])
+                scripts += _counted([(leaf, step * n) for name, n in changed.items() for leaf, step in self._links.get(name, ())])
+                scripts += _counted([(self._plan(group),) for group in groups])
+        return scripts
 
-        @functools.cache
-        def span(names: frozenset[str]) -> Row:
-            touched = set().union(*map(above, names))
-            plan.extend(sorted(touched, reverse=True))
-            return len(plan) - len(touched), len(plan), sum(self._costs[node] for node in touched)
-
-        @functools.cache
-        def above(name: str) -> set[int]:
-            touched: set[int] = set()
+    def _touched(self, name: str) -> set[int]:
+        """The nodes, below the root, whose weights change with this species."""
+        if name not in self._above:
+            touched = self._above[name] = set()
             for node in self._readers.get(name, ()):
-                while node not in touched:
+                while node and node not in touched:
                     touched.add(node)
                     node = self._parents[node]
-            return touched
+        return self._above[name]
 
-        for reaction in self.reactions:
-            changed = {s: n for s, n in (whole_changes(self.equations, reaction) or {}).items() if s in slots}
-            start = len(changes), len(spans)
-            changes += [(slots[name], n, *link_ranges.get(name, (0, 0))) for name, n in changed.items()]
-            merged = sum(len(above(name)) for name in changed) <= _MERGED_PLAN
-            spans += map(span, [frozenset(changed)] if merged else [frozenset([name]) for name in changed])
-            channels.append((start[0], len(changes), start[1], len(spans)))
-        return channels, changes, links, spans, plan
+    def _plan(self, names: frozenset[str]) -> int:
+        if names not in self._plan_starts:
+            self._plan_starts[names] = len(self._plans)
+            touched = sorted(set().union(*map(self._touched, names)), reverse=True)
+            rows, parents = self._rows, {self._parents[node] for node in touched}
+            leaves = [node for node in touched if not rows[node][kernel.CHILD]]
+            inner = [node for node in touched if rows[node][kernel.CHILD]]
+            # A ligand's own change only scales its group; but a sum above it has to wait for that.
+            scaled = {node for node in inner if node not in parents and not self._parents[node]}
+            self._plans += [
+                sum(self._costs[node] for node in touched),
+                *_counted([(node, *rows[node][kernel.FIRST : kernel.LESS + 1]) for node in leaves]),
+                *_counted([(node,) for node in leaves if rows[node][kernel.PROGRAM]]),
+                *_counted([(node, *rows[node][: kernel.FIRST + 1]) for node in inner if node not in scaled]),
+                *_counted([(node, rows[node][kernel.FIRST]) for node in sorted(scaled)]),
+            ]
+        return self._plan_starts[names]
 
 
-def _array(rows: Sequence[Row], width: int, dtype: type) -> Any:
-    return np.array(rows, dtype).reshape(-1, width)
+def _counted(records: Sequence[tuple[int, ...]]) -> list[int]:
+    return [len(records), *(value for record in records for value in record)]
 
 
-def _tree(leaves: list[_Node]) -> _Node:
+def _top_of_tree(leaves: list[_Node]) -> list[_Node]:
     """When a ligand's count changes, one factor changes, however many sites it may bind."""
     uses = Counter(name for leaf in leaves if not leaf.less for name in leaf.factors)
     groups: dict[str | None, list[_Node]] = {None: []}
@@ -185,15 +197,15 @@ def _tree(leaves: list[_Node]) -> _Node:
         else:
             groups[None].append(leaf)
     alone = groups.pop(None)
-    sums = [_Node(_narrowed(members, _ROOT_FAN_OUT), [str(name)]) for name, members in groups.items()]
-    if len(alone) + len(sums) > _ROOT_FAN_OUT:
+    sums = [_Node(_narrowed(members), [str(name)]) for name, members in groups.items()]
+    if len(alone) + len(sums) > kernel.ROOT_FAN_OUT:
         # Keep the flips apart from the plain reactions: an event seldom touches both.
         flips, plain = ([leaf for leaf in alone if bool(leaf.bits) == wanted] for wanted in (True, False))
-        alone = plain + ([_Node(_narrowed(flips, _ROOT_FAN_OUT))] if flips else [])
-    return _Node(_narrowed(alone + sums, _ROOT_FAN_OUT))
+        alone = plain + ([_Node(_narrowed(flips))] if flips else [])
+    return _narrowed(alone + sums, kernel.ROOT_FAN_OUT)
 
 
-def _narrowed(nodes: list[_Node], most: int) -> list[_Node]:
+def _narrowed(nodes: list[_Node], most: int = kernel.FAN_OUT) -> list[_Node]:
     while len(nodes) > most:
-        nodes = [_Node(nodes[start : start + _FAN_OUT]) for start in range(0, len(nodes), _FAN_OUT)]
+        nodes = [_Node(nodes[start : start + kernel.FAN_OUT]) for start in range(0, len(nodes), kernel.FAN_OUT)]
     return nodes

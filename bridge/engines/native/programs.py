@@ -1,8 +1,8 @@
-"""Formulas over species, as programs for the kernel's stack machine."""
+"""Formulas over species, as programs for the stack machine."""
 
 import math
 
-from bridge.engines.native.kernel import END, IF, LOAD, OPERATORS
+from bridge.engines.native.machine import END, IF, LOAD, OPERATORS
 from converters.expression import ONE, Expr, Num, Op, Sym, names_in
 
 _CODES = {name: code for code, name in enumerate(OPERATORS)}

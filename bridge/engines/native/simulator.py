@@ -78,8 +78,7 @@ class _Run:
         self.simulator, self.generator = simulator, generator
         self.equations, self.layout = simulator._equations, simulator._layout
         self.times = times.copy()
-        self.nodes = self.layout.nodes.copy()
-        self.weights = np.zeros(len(self.nodes))
+        self.weights, self.sums = np.zeros((2, len(self.layout.nodes)))
         self.x = np.ones(self.layout.programs.size)
         self.stack = np.zeros(self.layout.programs.depth + 1)
         self.clock = np.array([0.0, math.nan, 0.0])
@@ -94,15 +93,13 @@ class _Run:
         stop = self._restart(0.0)
         while done < len(times):
             rows = buffer[: len(times) - done]
-            why, row, culprit = kernel.advance(
-                layout.wiring, self.nodes, self.weights, self.table, self.x, self.stack,
-                self.agenda.truth, self.clock, stop, times[done:], rows, row, self.generator,
-            )  # fmt: skip
+            state = self.entries, self.weights, self.sums, self.x, self.stack, self.agenda.truth, self.clock
+            why, row, node = kernel.advance(layout.wiring, state, self.table, stop, times[done:], rows, row, self.generator)
             if why == kernel.BAD_RATE:
-                raise self._bad_rate(culprit)
+                self._weigh_all()  # which finds the one, and raises
             if why == kernel.BAD_COUNT:
                 raise EngineError(
-                    f"reaction {layout.reactions[culprit].id!r} fired at time {self.clock[0]:g} without "
+                    f"{self._named(node)} fired at time {self.clock[0]:g} without "
                     "enough reactants: its rate must be zero when they are used up"
                 )
             if why != kernel.TIRED and row:
@@ -127,14 +124,9 @@ class _Run:
         stepped = tuple(state[name] for name in simulator._stepping)
         self.table, constants, moments = simulator._constants(stepped, time if simulator._timed else 0.0)
         self.x[1:] = [*(state[n] if n in boundary else round(state[n]) for n in slots), *constants]
-        self.nodes[:, kernel.ENTRY] = layout.nodes[:, kernel.ENTRY]
-        if len(layout.links):
-            slot, leaf, step = layout.links.T
-            np.add.at(self.nodes[:, kernel.ENTRY], leaf, (self.x[slot] * step).astype(np.uint32))
+        self.entries = layout.entries(self.x)
         self.clock[:2] = time, math.nan
-        culprit = kernel.weigh_all(self.nodes, self.weights, self.table, self.x, layout.wiring[5], self.stack)
-        if culprit >= 0:
-            raise self._bad_rate(culprit)
+        self._weigh_all()
         # `time >= t` turns true at t, and `time > t` just after it.
         stops = (each for moment in moments for each in (moment, math.nextafter(moment, math.inf)))
         stop = min([self.agenda.next_due(), *(each for each in stops if each > time)])
@@ -142,10 +134,15 @@ class _Run:
             self.times[np.abs(self.times - stop) <= 1e-12 * self.times[-1]] = stop
         return stop
 
-    def _bad_rate(self, node: int) -> EngineError:
-        is_sum = self.nodes[node, kernel.CHILDREN]
-        what = "the reactions together" if is_sum else f"reaction {self.layout.reactions[self.nodes[node, kernel.CHANNEL]].id!r}"
-        return EngineError(
-            f"the propensity of {what} is {self.weights[node]:g} at time {self.clock[0]:g}; "
-            "it must be finite and not negative"
-        )
+    def _weigh_all(self) -> None:
+        layout = self.layout
+        node = kernel.weigh_all(layout.nodes, self.entries, self.weights, self.sums, self.table, self.x, layout.code, self.stack)
+        if node >= 0:
+            raise EngineError(
+                f"the propensity of {self._named(node)} is {self.weights[node]:g} at time "
+                f"{self.clock[0]:g}; it must be finite and not negative"
+            )
+
+    def _named(self, node: int) -> str:
+        reaction = self.layout.reaction_at(node)
+        return "the reactions together" if reaction is None else f"reaction {reaction.id!r}"

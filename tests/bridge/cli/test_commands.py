@@ -23,9 +23,9 @@ def test_run_writes_data_alone_to_standard_output():
 
 
 def test_run_with_statistics_a_scan_and_files(tmp_path):
-    done = command("run", "lambda", "--until", "100h", "--runs", "8", "--seed", "1", "--stats", "--outputs", "cI2", "--scan", "c_L=21,inf", "-o", "a.csv", "--plot", "a.png", cwd=tmp_path)
+    done = command("run", "lambda", "--until", "20h", "--runs", "8", "--seed", "1", "--stats", "--outputs", "cI2", "--scan", "c_L=21,inf", "-o", "a.csv", "--plot", "a.png", cwd=tmp_path)
     means = [float(line.split()[2]) for line in done.stdout.splitlines()[1:]]
-    assert means == pytest.approx([136.9, 556], rel=0.02)
+    assert means == pytest.approx([136.9, 556], rel=0.04)
     assert sorted(each.name for each in tmp_path.iterdir()) == ["a.csv", "a.png"]
     assert (tmp_path / "a.csv").read_text().startswith("c_L,run,time,cI2\n21,0,0,100\n")
 

@@ -106,7 +106,8 @@ def test_for_gillespy2(tmp_path):
     bridge.save(dimer(), tmp_path / "m.xml", target="gillespy2")
     find_scons()
     model, _ = gillespy2.import_SBML(str(tmp_path / "m.xml"))
-    result = gillespy2.SSACSolver(model).run(t=80_000, increment=2, seed=1)
+    model.timespan(np.linspace(0, 80_000, 40_001))
+    result = gillespy2.SSACSolver(model).run(seed=1)
     assert result[0]["A"].mean() == pytest.approx(DIMER_SSA_MEAN, abs=0.015)
 
 

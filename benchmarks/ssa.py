@@ -1,0 +1,108 @@
+"""Exact stochastic simulation on one core."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import bngsim
+import numpy as np
+
+import bridge
+from benchmarks.measuring import Row, in_own_process, ratio_row, require, timed
+from bridge.engines import ENGINES
+from bridge.engines.base import Job
+from bridge.forms import expand
+from converters.definitions import values_at_start
+from converters.expression import Num, substitute
+from converters.transform import reaction_with
+from tests.support import chain
+
+Runner = Callable[[float, int], Any]
+"""(until, seed) → cI2 at 201 times."""
+
+_SECONDS_EACH = 2.5
+_PEERS = ("bngsim", "roadrunner", "copasi", "gillespy2")
+
+
+def bare(form: str) -> bridge.Model:
+    """λ as the peers run it fastest: constants as numbers, and no rules or observables to keep up."""
+    network = expand(bridge.load("lambda"), form)
+    values = values_at_start(network)
+    numbers = {each.id: Num(values[each.id]) for each in network.parameters}
+    reactions = tuple(reaction_with(each, lambda f: substitute(f, numbers, tidy=True)) for each in network.reactions)
+    compartments = tuple(replace(each, size=Num(1.0)) for each in network.compartments)
+    plain = replace(network, compartments=compartments, parameters=(), assignment_rules=(), observables=(), reactions=reactions)
+    return bridge.load(plain)
+
+
+def runner(engine: str, model: bridge.Model) -> Runner:
+    if engine == "bngsim":
+        text = bridge.to_sbml(model)
+
+        def run(until: float, seed: int) -> Any:
+            loaded.reset()
+            result = simulator.run(t_span=(0, until), n_points=201, seed=seed)
+            return np.asarray(result.species)[:, list(result.species_names).index("cI2")]
+
+        loaded = bngsim.Model.from_sbml_string(text)
+        simulator = bngsim.Simulator(loaded, method="ssa")
+        return run
+    ours = ENGINES[engine].load()(Job(model, "ssa", ("cI2",)))
+    return lambda until, seed: ours.run(np.linspace(0, until, 201), np.random.SeedSequence(seed))["cI2"]
+
+
+def speed(engine: str, model: bridge.Model) -> tuple[float, float]:
+    """Seconds to set up, and simulated seconds per second."""
+    setup, run = timed(lambda: runner(engine, model), 1)
+    run(1, 1)
+    until = max(4000, 1000 * _SECONDS_EACH / timed(lambda: run(1000, 1), 1)[0])
+    until = max(4000, until * _SECONDS_EACH / timed(lambda: run(until, 1), 1)[0])
+    seeds, tails = iter(range(1, 99)), []
+    seconds, _ = timed(lambda: tails.append(run(until, next(seeds))[100:].mean()))
+    # cI2 has a standard deviation of 20, and a memory of about 1,000 s.
+    error = 0.5 + 20 * math.sqrt(min(1, 4000 / until) / len(tails))
+    require(abs(np.mean(tails) - 136.9) < 4 * error, f"{engine} gives a mean cI2 of {np.mean(tails):.1f}")
+    return setup, until / seconds
+
+
+def lambda_beside_peers() -> Iterator[Row]:
+    runner("native", bridge.load("lambda"))(1, 1)  # compiled once for all models, and kept on disk
+    setup, ours = speed("native", bridge.load("lambda"))
+    yield Row("λ, `native`", f"{ours:,.0f} simulated s per s; set-up {setup:.2g} s")
+    for form, bound in (("states", 100), ("variables", 6)):
+        found = {}
+        for peer in _PEERS:
+            setup, found[peer] = speed(peer, bare(form))
+            yield Row(f"λ, {peer}, `{form}` form", f"{found[peer]:,.0f} simulated s per s; set-up {setup:.2g} s")
+        best = max(found, key=found.__getitem__)
+        yield ratio_row(f"λ, `native` over the fastest peer on the `{form}` form", ours / found[best], bound, True, best)
+
+
+def copasi_by_form() -> Iterator[Row]:
+    """The files just as they are exported, with live energies."""
+    slow, fast = (speed("copasi", bridge.load(bridge.to_sbml("lambda", form)))[1] for form in ("states", "variables"))
+    yield ratio_row("λ in COPASI, `variables` over `states`", fast / slow, 50, True, f"{fast:,.0f} and {slow:,.0f} simulated s per s")
+
+
+def time_per_event() -> Iterator[Row]:
+    def nanoseconds(sites: int) -> float:
+        simulator: Any = ENGINES["native"].load()(Job(chain(sites, 60 + sites // 2, fixed=False), "ssa", ("X",)))
+        seconds, _ = timed(lambda: simulator.run(np.linspace(0, 1e7 / sites, 3), np.random.SeedSequence(1)))
+        return 1e9 * seconds / simulator.fired
+
+    large, small = nanoseconds(1000), nanoseconds(10)
+    yield ratio_row("time per event, chain of 1,000 over chain of 10", large / small, 3, False, f"{large:.0f} and {small:.0f} ns")
+
+
+def on_two_cores() -> Iterator[Row]:
+    (one, alone), (two, together) = (timed(lambda j=jobs: bridge.simulate("lambda", "10 h", runs=200, seed=1, jobs=j)) for jobs in (1, 2))
+    require(alone.identical(together), "one core and two")
+    yield ratio_row("200 runs of λ for 10 h, 2 cores over 1", one / two, 1.8, True, f"{two:.1f} and {one:.1f} s")
+
+
+def memory() -> Iterator[Row]:
+    _, peak = in_own_process("import bridge\nfrom tests.support import chain\nbridge.simulate(chain(1000), 1000, seed=1)")
+    yield Row("SSA of 1,000 variables, peak memory", f"{peak:.0f} MB", "< 500 MB", peak < 500)
+    few, many = (in_own_process(f"import bridge\nbridge.simulate('lambda', 10, runs={n}, summary=True)")[1] for n in (4, 100_000))
+    yield Row("a summary of 100,000 runs of λ, peak memory", f"{many:.0f} MB (4 runs: {few:.0f} MB)")
