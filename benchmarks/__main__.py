@@ -8,7 +8,13 @@ from bridge.engines import workshop
 from tests.support import rewrite_table
 
 BENCHMARKS = (
-    *(ssa.lambda_beside_peers, ssa.copasi_by_form, ssa.time_per_event, ssa.on_two_cores, ssa.memory),
+    *(
+        ssa.lambda_beside_peers,
+        ssa.copasi_by_form,
+        ssa.time_per_event,
+        ssa.on_two_cores,
+        ssa.memory,
+    ),
     *(conversions.to_sbml, conversions.to_pysb, conversions.equilibrium, conversions.recovery),
     startup.commands,
 )
@@ -17,7 +23,9 @@ BENCHMARKS = (
 def main() -> None:
     names = [each.__name__ for each in BENCHMARKS]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("only", nargs="*", help=f"of {', '.join(names)}; the manual is then left alone")
+    parser.add_argument(
+        "only", nargs="*", help=f"of {', '.join(names)}; the manual is then left alone"
+    )
     only = parser.parse_args().only
     if not set(only) <= set(names):
         parser.error(f"choose from {', '.join(names)}")

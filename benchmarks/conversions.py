@@ -18,15 +18,33 @@ def by_energy_bionetgen(sites: int) -> str:
     builder = Builder()
     builder.model.name = "chain"
     names = [f"s{i}" for i in range(sites)]
-    unit, ligand = builder.monomer("C", names, {name: ["off", "on"] for name in names}), builder.monomer("X")
-    values = {"site": -9 / RT + np.log(OMEGA), "bond": -0.7 / RT, "phi": 0, "barrier": -np.log(1e7 / OMEGA), "C_0": 1, "X_0": 60}
+    unit, ligand = (
+        builder.monomer("C", names, {name: ["off", "on"] for name in names}),
+        builder.monomer("X"),
+    )
+    values = {
+        "site": -9 / RT + np.log(OMEGA),
+        "bond": -0.7 / RT,
+        "phi": 0,
+        "barrier": -np.log(1e7 / OMEGA),
+        "C_0": 1,
+        "X_0": 60,
+    }
     for name, value in values.items():
         builder.model.add_component(pysb.Parameter(name, value, nonnegative=False, _export=False))
     for name, following in zip(names, [*names[1:], None]):
         builder.energypattern(f"at_{name}", unit({name: "on"}), builder["site"])
         if following:
-            builder.energypattern(f"after_{name}", unit({name: "on", following: "on"}), builder["bond"])
-        builder.rule(f"bind_{name}", unit({name: "off"}) + ligand() | unit({name: "on"}), builder["phi"], builder["barrier"], energy=True)
+            builder.energypattern(
+                f"after_{name}", unit({name: "on", following: "on"}), builder["bond"]
+            )
+        builder.rule(
+            f"bind_{name}",
+            unit({name: "off"}) + ligand() | unit({name: "on"}),
+            builder["phi"],
+            builder["barrier"],
+            energy=True,
+        )
     builder.initial(unit(dict.fromkeys(names, "off")), builder["C_0"])
     builder.initial(ligand(), builder["X_0"])
     return str(export(builder.model, "sbml"))
@@ -37,13 +55,31 @@ def to_sbml() -> Iterator[Row]:
     ours, text = timed(lambda: bridge.to_sbml(chain(10, 60, fixed=False)))
     theirs, other = timed(lambda: by_energy_bionetgen(10), 1)
     a, b = (sorted(constants_of(bridge.load(each).host).values()) for each in (text, other))
-    require(len(a) == len(b) and np.allclose(a, b, rtol=1e-9, atol=0), "the constants of the chain of 10")
-    yield ratio_row("chain of 10 to SBML, PySB with energy BioNetGen over us", theirs / ours, 20, True, f"{theirs:.1f} and {ours:.2f} s")
+    require(
+        len(a) == len(b) and np.allclose(a, b, rtol=1e-9, atol=0),
+        "the constants of the chain of 10",
+    )
+    yield ratio_row(
+        "chain of 10 to SBML, PySB with energy BioNetGen over us",
+        theirs / ours,
+        20,
+        True,
+        f"{theirs:.1f} and {ours:.2f} s",
+    )
     code = "import time, bridge\nfrom tests.support import chain\nbridge.to_sbml(chain(2))\nstart = time.perf_counter()\n"
-    printed, peak = in_own_process(code + "text = bridge.to_sbml(chain(14, 60, False))\nprint(time.perf_counter() - start, text.count('<reaction '))")
+    printed, peak = in_own_process(
+        code
+        + "text = bridge.to_sbml(chain(14, 60, False))\nprint(time.perf_counter() - start, text.count('<reaction '))"
+    )
     seconds, reactions = map(float, printed.split())
     require(reactions == 229_376, "the reactions of the chain of 14")
-    yield ratio_row("chain of 14 to SBML, time per reaction over chain of 10", seconds / reactions / (ours / 10_240), 1.5, False, f"{seconds:.1f} s")
+    yield ratio_row(
+        "chain of 14 to SBML, time per reaction over chain of 10",
+        seconds / reactions / (ours / 10_240),
+        1.5,
+        False,
+        f"{seconds:.1f} s",
+    )
     yield Row("chain of 14 to SBML, peak memory", f"{peak:,.0f} MB", "< 2,000 MB", peak < 2000)
 
 
@@ -54,7 +90,10 @@ def plain_sbml(reactions: int) -> str:
         parameters={f"k{i}": 1 + i for i in range(reactions)},
         species={f"A{i}": 1 + i for i in range(size)},
         reactions={
-            f"r{i}": {"equation": f"A{i % size} + A{(i * 7 + 1) % size} -> A{(i + 1 + i // size) % size}", "k": f"k{i}"}
+            f"r{i}": {
+                "equation": f"A{i % size} + A{(i * 7 + 1) % size} -> A{(i + 1 + i // size) % size}",
+                "k": f"k{i}",
+            }
             for i in range(reactions)
         },
     )
@@ -68,14 +107,28 @@ def to_pysb() -> Iterator[Row]:
         seconds[reactions], model = timed(lambda text=text: bridge.to_pysb(text))
         require(len(model.reactions) == reactions, "the reactions in PySB")
     ratio = seconds[10_000] / seconds[1000] / 10
-    yield ratio_row("10,000 reactions from SBML to PySB, time per reaction over 1,000", ratio, 1.5, False, f"{seconds[10_000]:.1f} and {seconds[1000]:.2f} s")
+    yield ratio_row(
+        "10,000 reactions from SBML to PySB, time per reaction over 1,000",
+        ratio,
+        1.5,
+        False,
+        f"{seconds[10_000]:.1f} and {seconds[1000]:.2f} s",
+    )
 
 
 def equilibrium() -> Iterator[Row]:
     bridge.equilibrium(chain(2))
     seconds, found = timed(lambda: bridge.equilibrium(chain(1000)))
-    require(np.allclose([float(each) for each in found.values()], chain_occupancy(1000), rtol=1e-10), "the transfer matrix")
-    yield Row("equilibrium of a chain of 1,000, from its formula", f"{seconds:.2f} s", "< 2 s", seconds < 2)
+    require(
+        np.allclose([float(each) for each in found.values()], chain_occupancy(1000), rtol=1e-10),
+        "the transfer matrix",
+    )
+    yield Row(
+        "equilibrium of a chain of 1,000, from its formula",
+        f"{seconds:.2f} s",
+        "< 2 s",
+        seconds < 2,
+    )
 
 
 def recovery() -> Iterator[Row]:
@@ -85,4 +138,9 @@ def recovery() -> Iterator[Row]:
     seconds, found = timed(lambda: bridge.recover(loaded), 1)
     assert_same_constants(constants_of(bridge.expand(found)), constants_of(network))
     total = reading + seconds
-    yield Row("4,096 states recovered from SBML text", f"{total:.1f} s ({reading:.1f} s of it reading)", "< 20 s", total < 20)
+    yield Row(
+        "4,096 states recovered from SBML text",
+        f"{total:.1f} s ({reading:.1f} s of it reading)",
+        "< 20 s",
+        total < 20,
+    )

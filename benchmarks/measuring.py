@@ -44,7 +44,9 @@ def require(agrees: bool, what: str) -> None:
 def in_own_process(code: str) -> tuple[str, float]:
     """What the code prints, and its peak memory in MB, with that of its largest worker."""
     report = "\nfrom benchmarks.measuring import peak_megabytes\nprint(peak_megabytes())"
-    done = subprocess.run([sys.executable, "-c", code + report], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code + report], capture_output=True, text=True, check=True
+    )
     *printed, peak = done.stdout.split()
     return " ".join(printed), float(peak)
 

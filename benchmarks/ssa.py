@@ -30,9 +30,19 @@ def bare(form: str) -> bridge.Model:
     network = expand(bridge.load("lambda"), form)
     values = values_at_start(network)
     numbers = {each.id: Num(values[each.id]) for each in network.parameters}
-    reactions = tuple(reaction_with(each, lambda f: substitute(f, numbers, tidy=True)) for each in network.reactions)
+    reactions = tuple(
+        reaction_with(each, lambda f: substitute(f, numbers, tidy=True))
+        for each in network.reactions
+    )
     compartments = tuple(replace(each, size=Num(1.0)) for each in network.compartments)
-    plain = replace(network, compartments=compartments, parameters=(), assignment_rules=(), observables=(), reactions=reactions)
+    plain = replace(
+        network,
+        compartments=compartments,
+        parameters=(),
+        assignment_rules=(),
+        observables=(),
+        reactions=reactions,
+    )
     return bridge.load(plain)
 
 
@@ -49,7 +59,9 @@ def runner(engine: str, model: bridge.Model) -> Runner:
         simulator = bngsim.Simulator(loaded, method="ssa")
         return run
     ours = ENGINES[engine].load()(Job(model, "ssa", ("cI2",)))
-    return lambda until, seed: ours.run(np.linspace(0, until, 201), np.random.SeedSequence(seed))["cI2"]
+    return lambda until, seed: ours.run(np.linspace(0, until, 201), np.random.SeedSequence(seed))[
+        "cI2"
+    ]
 
 
 def speed(engine: str, model: bridge.Model) -> tuple[float, float]:
@@ -62,7 +74,10 @@ def speed(engine: str, model: bridge.Model) -> tuple[float, float]:
     seconds, _ = timed(lambda: tails.append(run(until, next(seeds))[100:].mean()))
     # cI2 has a standard deviation of 20, and a memory of about 1,000 s.
     error = 0.5 + 20 * math.sqrt(min(1, 4000 / until) / len(tails))
-    require(abs(np.mean(tails) - 136.9) < 4 * error, f"{engine} gives a mean cI2 of {np.mean(tails):.1f}")
+    require(
+        abs(np.mean(tails) - 136.9) < 4 * error,
+        f"{engine} gives a mean cI2 of {np.mean(tails):.1f}",
+    )
     return setup, until / seconds
 
 
@@ -74,35 +89,75 @@ def lambda_beside_peers() -> Iterator[Row]:
         found = {}
         for peer in _PEERS:
             setup, found[peer] = speed(peer, bare(form))
-            yield Row(f"λ, {peer}, `{form}` form", f"{found[peer]:,.0f} simulated s per s; set-up {setup:.2g} s")
+            yield Row(
+                f"λ, {peer}, `{form}` form",
+                f"{found[peer]:,.0f} simulated s per s; set-up {setup:.2g} s",
+            )
         best = max(found, key=found.__getitem__)
-        yield ratio_row(f"λ, `native` over the fastest peer on the `{form}` form", ours / found[best], bound, True, best)
+        yield ratio_row(
+            f"λ, `native` over the fastest peer on the `{form}` form",
+            ours / found[best],
+            bound,
+            True,
+            best,
+        )
 
 
 def copasi_by_form() -> Iterator[Row]:
     """The files just as they are exported, with live energies."""
-    slow, fast = (speed("copasi", bridge.load(bridge.to_sbml("lambda", form)))[1] for form in ("states", "variables"))
-    yield ratio_row("λ in COPASI, `variables` over `states`", fast / slow, 50, True, f"{fast:,.0f} and {slow:,.0f} simulated s per s")
+    slow, fast = (
+        speed("copasi", bridge.load(bridge.to_sbml("lambda", form)))[1]
+        for form in ("states", "variables")
+    )
+    yield ratio_row(
+        "λ in COPASI, `variables` over `states`",
+        fast / slow,
+        50,
+        True,
+        f"{fast:,.0f} and {slow:,.0f} simulated s per s",
+    )
 
 
 def time_per_event() -> Iterator[Row]:
     def nanoseconds(sites: int) -> float:
-        simulator: Any = ENGINES["native"].load()(Job(chain(sites, 60 + sites // 2, fixed=False), "ssa", ("X",)))
-        seconds, _ = timed(lambda: simulator.run(np.linspace(0, 1e7 / sites, 3), np.random.SeedSequence(1)))
+        simulator: Any = ENGINES["native"].load()(
+            Job(chain(sites, 60 + sites // 2, fixed=False), "ssa", ("X",))
+        )
+        seconds, _ = timed(
+            lambda: simulator.run(np.linspace(0, 1e7 / sites, 3), np.random.SeedSequence(1))
+        )
         return 1e9 * seconds / simulator.fired
 
     large, small = nanoseconds(1000), nanoseconds(10)
-    yield ratio_row("time per event, chain of 1,000 over chain of 10", large / small, 3, False, f"{large:.0f} and {small:.0f} ns")
+    yield ratio_row(
+        "time per event, chain of 1,000 over chain of 10",
+        large / small,
+        3,
+        False,
+        f"{large:.0f} and {small:.0f} ns",
+    )
 
 
 def on_two_cores() -> Iterator[Row]:
-    (one, alone), (two, together) = (timed(lambda j=jobs: bridge.simulate("lambda", "10 h", runs=200, seed=1, jobs=j)) for jobs in (1, 2))
+    (one, alone), (two, together) = (
+        timed(lambda j=jobs: bridge.simulate("lambda", "10 h", runs=200, seed=1, jobs=j))
+        for jobs in (1, 2)
+    )
     require(alone.identical(together), "one core and two")
-    yield ratio_row("200 runs of λ for 10 h, 2 cores over 1", one / two, 1.8, True, f"{two:.1f} and {one:.1f} s")
+    yield ratio_row(
+        "200 runs of λ for 10 h, 2 cores over 1", one / two, 1.8, True, f"{two:.1f} and {one:.1f} s"
+    )
 
 
 def memory() -> Iterator[Row]:
-    _, peak = in_own_process("import bridge\nfrom tests.support import chain\nbridge.simulate(chain(1000), 1000, seed=1)")
+    _, peak = in_own_process(
+        "import bridge\nfrom tests.support import chain\nbridge.simulate(chain(1000), 1000, seed=1)"
+    )
     yield Row("SSA of 1,000 variables, peak memory", f"{peak:.0f} MB", "< 500 MB", peak < 500)
-    few, many = (in_own_process(f"import bridge\nbridge.simulate('lambda', 10, runs={n}, summary=True)")[1] for n in (4, 100_000))
-    yield Row("a summary of 100,000 runs of λ, peak memory", f"{many:.0f} MB (4 runs: {few:.0f} MB)")
+    few, many = (
+        in_own_process(f"import bridge\nbridge.simulate('lambda', 10, runs={n}, summary=True)")[1]
+        for n in (4, 100_000)
+    )
+    yield Row(
+        "a summary of 100,000 runs of λ, peak memory", f"{many:.0f} MB (4 runs: {few:.0f} MB)"
+    )

@@ -21,6 +21,16 @@ def commands() -> Iterator[Row]:
             return timed(run, 7)[0]
 
         reference = seconds(sys.executable, "-c", "import pysb")
-        for arguments, bound in (("--help", 0.3), ("export lambda -o lambda.xml", 1.5), ("run lambda --until 10h", 2)):
+        for arguments, bound in (
+            ("--help", 0.3),
+            ("export lambda -o lambda.xml", 1.5),
+            ("run lambda --until 10h", 2),
+        ):
             ours = seconds(program, *arguments.split())
-            yield ratio_row(f"`gibbsbridge {arguments}` over `import pysb`", ours / reference, bound, False, f"{ours:.2f} and {reference:.2f} s")
+            yield ratio_row(
+                f"`gibbsbridge {arguments}` over `import pysb`",
+                ours / reference,
+                bound,
+                False,
+                f"{ours:.2f} and {reference:.2f} s",
+            )

@@ -48,7 +48,9 @@ def save(
 
     `method`, `until` and `points` set up the time course of a COPASI file or a COMBINE archive.
     """
-    writers.save(load(model), Path(path), to, writers.Options(form, target, level, method, until, points))
+    writers.save(
+        load(model), Path(path), to, writers.Options(form, target, level, method, until, points)
+    )
 
 
 def expand(model: Any, form: str = "states") -> Network:
@@ -56,7 +58,9 @@ def expand(model: Any, form: str = "states") -> Network:
     return forms.expand(load(model), form)
 
 
-def to_sbml(model: Any, form: str = "states", target: str | None = None, *, level: int | str = 3) -> str:
+def to_sbml(
+    model: Any, form: str = "states", target: str | None = None, *, level: int | str = 3
+) -> str:
     """SBML text, of Level 3 or (`level=2`) Level 2 Version 4.
 
     With no `target`, 2 A reacts at k·A·A: right for every ODE solver and for COPASI's SSA.
@@ -112,7 +116,20 @@ def simulate(
     from bridge.simulation.running import run_model
 
     return run_model(
-        load(model), until, points, engine, method, runs, seed, jobs, scan, summary, outputs, form, executor, progress
+        load(model),
+        until,
+        points,
+        engine,
+        method,
+        runs,
+        seed,
+        jobs,
+        scan,
+        summary,
+        outputs,
+        form,
+        executor,
+        progress,
     ).dataset()
 
 

@@ -49,7 +49,9 @@ def add_complex(
         patterns[stand_in], tables[symbol] = pattern, table | {"species": stand_in}
     own = {name, *on, *(parameters or {}), *(observables or {})}
     _refuse_clashes(model, own)
-    named = set(re.findall(NAME, repr([energy, on, tables, parameters, observables, keys, volume, RT])))
+    named = set(
+        re.findall(NAME, repr([energy, on, tables, parameters, observables, keys, volume, RT]))
+    )
     shared = {
         each.name: each
         for each in model.parameters | model.expressions_constant()
@@ -60,7 +62,10 @@ def add_complex(
             name,
             volume=volume,
             RT=RT,
-            parameters={**{n: float(each.get_value()) for n, each in shared.items()}, **(parameters or {})},
+            parameters={
+                **{n: float(each.get_value()) for n, each in shared.items()},
+                **(parameters or {}),
+            },
             species=dict.fromkeys(patterns, 0),
             complexes={name: {"energy": energy, "on": on, "ligands": tables, **keys}},
             observables=observables or {},
@@ -69,17 +74,26 @@ def add_complex(
     )
     # What we add for our own use carries the complex's name, so that two complexes don't clash.
     kept = own | shared.keys()
-    ids = {each: f"{name}_{each}" for each in network.ids if each not in kept and not each.startswith(f"{name}_")}
+    ids = {
+        each: f"{name}_{each}"
+        for each in network.ids
+        if each not in kept and not each.startswith(f"{name}_")
+    }
     plan = plan_of(equations_of(replace(renamed(network, ids), source=""), "PySB"))
     given = {plan.species[stand_in].monomer: pattern for stand_in, pattern in patterns.items()}
-    unwanted = {*patterns, *(amount for pattern, amount, _ in plan.initials if pattern.monomer in given)}
+    unwanted = {
+        *patterns,
+        *(amount for pattern, amount, _ in plan.initials if pattern.monomer in given),
+    }
     plan = replace(
         plan,
         parameters={n: value for n, value in plan.parameters.items() if n not in unwanted},
         observables={n: each for n, each in plan.observables.items() if n not in unwanted},
         initials=[each for each in plan.initials if each[0].monomer not in given],
     )
-    components, initials = components_of(plan, model, given | {plan.names[n]: each for n, each in shared.items() if n in plan.names})
+    components, initials = components_of(
+        plan, model, given | {plan.names[n]: each for n, each in shared.items() if n in plan.names}
+    )
     _refuse_clashes(model, set(components))
     install(model, components.values(), initials)
     return pysb.ComponentSet(components.values())
@@ -91,7 +105,9 @@ def _species(model: Any, symbol: str, pattern: Any) -> Any:
     except InvalidComplexPatternException:
         raise InputError(f"ligands.{symbol}: expected a monomer pattern, not {pattern!r}") from None
     if model.compartments:
-        raise InputError("a complex can't be added to a model with compartments: it has a volume of its own")
+        raise InputError(
+            "a complex can't be added to a model with compartments: it has a volume of its own"
+        )
     if not all(each.monomer in model.monomers for each in species.monomer_patterns):
         raise InputError(f"ligands.{symbol}: {species} is not made of this model's monomers")
     if not species.is_concrete():

@@ -37,8 +37,12 @@ class Pruning:
     on the change in any variable's equilibrium average, for each copy."""
 
     def __str__(self) -> str:
-        over = ", ".join(f"{name} from {low:.3g} to {high:.3g} M" for name, (low, high) in self.ranges.items())
-        kept = "; ".join(f"{name} keeps {kept} of {total} states" for name, (kept, total) in self.states.items())
+        over = ", ".join(
+            f"{name} from {low:.3g} to {high:.3g} M" for name, (low, high) in self.ranges.items()
+        )
+        kept = "; ".join(
+            f"{name} keeps {kept} of {total} states" for name, (kept, total) in self.states.items()
+        )
         return (
             f"Pruned{' for ' * bool(over)}{over}: {kept}. At equilibrium, and at the present parameters, "
             f"no probability changes by more than {self.error:.2g}. Fast detours through the dropped "
@@ -65,7 +69,9 @@ def prune_model(model: Model, given: Mapping[str, Any], below: float) -> Pruning
         if patterns:
             energy = data["complexes"][name]["energy"]
             parts = dict(energy) if isinstance(energy, Mapping) else {"whole": energy}
-            dropped = " + ".join(f"inf*({show(indicator(complex_, pattern))})" for pattern in patterns)
+            dropped = " + ".join(
+                f"inf*({show(indicator(complex_, pattern))})" for pattern in patterns
+            )
             data["complexes"][name]["energy"] = parts | {Namer(parts).fresh("pruned"): dropped}
     pruning = Pruning(model, ranges, counts, error)
     data["notes"] = "\n\n".join(filter(None, [model.notes, str(pruning)]))
@@ -73,7 +79,9 @@ def prune_model(model: Model, given: Mapping[str, Any], below: float) -> Pruning
 
 
 def _ranges(model: Model, given: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
-    ligands = list(dict.fromkeys(each.species for c in model.complexes.values() for each in c.ligands))
+    ligands = list(
+        dict.fromkeys(each.species for c in model.complexes.values() for each in c.ligands)
+    )
     for name in given:
         if name not in ligands:
             raise InputError(unknown("ligand", name, ligands))
@@ -82,10 +90,16 @@ def _ranges(model: Model, given: Mapping[str, Any]) -> dict[str, tuple[float, fl
         start = model.initial_amounts()[name]
         ends = [start / _DEFAULT_FACTOR, start * _DEFAULT_FACTOR]
         if name in given:
-            stated = given[name].split(":") if isinstance(given[name], str) else np.ravel(np.array(given[name], object))
+            stated = (
+                given[name].split(":")
+                if isinstance(given[name], str)
+                else np.ravel(np.array(given[name], object))
+            )
             ends = [model.with_values({name: each}).initial_amounts()[name] for each in stated]
         if len(ends) != 2 or min(ends) <= 0:
-            raise InputError(f"pruning needs a range for {name} with two ends above zero, such as {name}=1nM:10uM")
+            raise InputError(
+                f"pruning needs a range for {name} with two ends above zero, such as {name}=1nM:10uM"
+            )
         ranges[name] = min(ends) / model.omega, max(ends) / model.omega
     return ranges
 
@@ -96,20 +110,29 @@ def _probabilities(
     """As (grid point, state); and the most by which a probability can be larger between the points."""
     species = list(dict.fromkeys(ligand.species for ligand in complex_.ligands))
     count = max(2, round(_GRID_POINTS ** (1 / max(1, len(species)))))
-    grid = np.array(list(itertools.product(*(np.geomspace(*ranges[name], count) for name in species))))
+    grid = np.array(
+        list(itertools.product(*(np.geomspace(*ranges[name], count) for name in species)))
+    )
     values = {name: np.full(len(grid), value) for name, value in model.values.items()}
     ensemble = Ensemble(complex_, values, dict(zip(species, grid.T)), values[model.thermal_name])
     # d ln P / d ln c is n − ⟨n⟩, which the spread of n bounds.
     growth = 0.0
     for ligand in complex_.ligands:
         low, high = ranges[ligand.species]
-        growth += np.ptp(value_in(states, ligand.bound, complex_.position)) * math.log(high / low) / (count - 1) / 2
+        growth += (
+            np.ptp(value_in(states, ligand.bound, complex_.position))
+            * math.log(high / low)
+            / (count - 1)
+            / 2
+        )
     return np.exp(ensemble.log_weights(states) - ensemble.log_z[:, None]), math.exp(growth)
 
 
 def _connected(model: Model, complex_: Complex, states: States, peak: Table, wanted: Any) -> Any:
     """The wanted states and the initial ones, joined by the likeliest states between them."""
-    starts = np.searchsorted(states, [mask_of(state, complex_.position) for state, _ in complex_.initial])
+    starts = np.searchsorted(
+        states, [mask_of(state, complex_.position) for state, _ in complex_.initial]
+    )
     kept = wanted.copy()
     kept[starts] = True
     graph = nx.Graph()
@@ -120,7 +143,9 @@ def _connected(model: Model, complex_: Complex, states: States, peak: Table, wan
         used = np.broadcast_to(on > 0, sources.shape)
         graph.add_edges_from(zip(sources[used].tolist(), targets[used].tolist()))
     cost = np.where(kept, 0, 1 - np.log(np.clip(peak, 1e-300, 1)))
-    before, _ = nx.dijkstra_predecessor_and_distance(graph, int(starts[0]), weight=lambda _, node, __: cost[node])
+    before, _ = nx.dijkstra_predecessor_and_distance(
+        graph, int(starts[0]), weight=lambda _, node, __: cost[node]
+    )
     joined = {int(starts[0])}
     for node in np.flatnonzero(kept).tolist():
         while node not in joined and before.get(node):

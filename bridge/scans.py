@@ -40,7 +40,10 @@ def axes_of(model: Model, scan: ScanArgument) -> list[Axis]:
     if scan is None:
         return []
     if not isinstance(scan, Mapping):
-        scan = dict(split_setting(each, "a scan is NAME=START:STOP:POINTS") for each in ([scan] if isinstance(scan, str) else scan))
+        scan = dict(
+            split_setting(each, "a scan is NAME=START:STOP:POINTS")
+            for each in ([scan] if isinstance(scan, str) else scan)
+        )
     axes = [_axis(model, name, values) for name, values in scan.items()]
     _check_size(math.prod(len(axis.values) for axis in axes))
     return axes
@@ -67,7 +70,11 @@ def _check_size(points: int) -> None:
 def _axis(model: Model, name: str, given: Any) -> Axis:
     if isinstance(given, str) and ":" in given:
         return _range(model, name, given)
-    settings = given.split(",") if isinstance(given, str) else np.ravel(np.array(given, dtype=object)).tolist()
+    settings = (
+        given.split(",")
+        if isinstance(given, str)
+        else np.ravel(np.array(given, dtype=object)).tolist()
+    )
     if not settings:
         raise InputError(f"the scan of {name} has no values")
     values, unit = _measured(model, name, settings)
@@ -85,11 +92,19 @@ def _range(model: Model, name: str, text: str) -> Axis:
     (start, stop), unit = _measured(model, name, parts[:2])
     logarithmic = spacing == "log" or (spacing is None and unit == "M" and min(start, stop) > 0)
     if not math.isfinite(stop - start) or (logarithmic and start * stop <= 0):
-        raise InputError(f"{name}={text}: a range has finite ends, of one sign if it is logarithmic")
+        raise InputError(
+            f"{name}={text}: a range has finite ends, of one sign if it is logarithmic"
+        )
     spaced = (np.geomspace if logarithmic else np.linspace)(start, stop, int(parts[2]))
     values = [float(f"{value:.14g}") for value in spaced]
     base = model.scale.molecules == model.scale.seconds == 1 or "s" not in unit
-    return Axis(name, [f"{v!r} {unit.removeprefix('1')}" if unit and base else v for v in values], values, unit, logarithmic)
+    return Axis(
+        name,
+        [f"{v!r} {unit.removeprefix('1')}" if unit and base else v for v in values],
+        values,
+        unit,
+        logarithmic,
+    )
 
 
 def _measured(model: Model, name: str, settings: list[Any]) -> tuple[list[float], str]:
@@ -100,15 +115,21 @@ def _measured(model: Model, name: str, settings: list[Any]) -> tuple[list[float]
             formula: Expr = Num(float(setting))
         else:
             try:
-                formula = parse_formula(str(setting), model.parameters, model.scale, model.thermal_name)
+                formula = parse_formula(
+                    str(setting), model.parameters, model.scale, model.thermal_name
+                )
             except InputError as error:
                 raise InputError(f"the scan of {name}: {error}") from None
         values.append(number(formula, model.values))
-        stated = (n.unit for n in walk(formula) if isinstance(n, Num) and isinstance(n.unit, Dimension))
+        stated = (
+            n.unit for n in walk(formula) if isinstance(n, Num) and isinstance(n.unit, Dimension)
+        )
         unit = next(stated, NUMBER) if not names_in(formula) else NUMBER
         if values[-1] != 0 and math.isfinite(values[-1]):
             units.add(unit)
-    if len(units - {NUMBER}) > 1 or (CONCENTRATION in units and NUMBER in units and name not in model.parameters):
+    if len(units - {NUMBER}) > 1 or (
+        CONCENTRATION in units and NUMBER in units and name not in model.parameters
+    ):
         raise InputError(f"the scan of {name} mixes units; give each value the same kind")
     dimension = next(iter(units - {NUMBER}), None)
     return values, describe(dimension) if dimension else ""

@@ -24,5 +24,7 @@ def path(name: str) -> Path:
 def headline(name: str) -> str:
     """The first clause of the comment that the example begins with."""
     lines = path(name).read_text(encoding="utf-8").splitlines()
-    comment = " ".join(line.lstrip("# ") for line in itertools.takewhile(lambda line: line.startswith("#"), lines))
+    comment = " ".join(
+        line.lstrip("# ") for line in itertools.takewhile(lambda line: line.startswith("#"), lines)
+    )
     return re.split(r"[.:;]\s", comment)[0]

@@ -53,12 +53,17 @@ def with_dimensions(network: Network, hints: Iterable[tuple[Expr, Dimension]] = 
         network,
         compartments=compartments,
         parameters=tuple(
-            replace(p, value=p.value and defined[p.id], unit=known[p.id]) for p in network.parameters
+            replace(p, value=p.value and defined[p.id], unit=known[p.id])
+            for p in network.parameters
         ),
         species=species,
         reactions=reactions,
-        assignment_rules=tuple(replace(r, value=defined[r.target]) for r in network.assignment_rules),
-        observables=tuple(replace(o, value=defined[o.id], unit=known[o.id]) for o in network.observables),
+        assignment_rules=tuple(
+            replace(r, value=defined[r.target]) for r in network.assignment_rules
+        ),
+        observables=tuple(
+            replace(o, value=defined[o.id], unit=known[o.id]) for o in network.observables
+        ),
         events=events,
     )
 

@@ -192,7 +192,9 @@ def _rate_in_amounts(rule: Assignment) -> Expr:
 
 def _event_in_amounts(event: Event) -> Event:
     """A concentration is set in the compartment as it is before the event."""
-    assignments = (Assignment(a.target, a.value * Sym(a.per)) if a.per else a for a in event.assignments)
+    assignments = (
+        Assignment(a.target, a.value * Sym(a.per)) if a.per else a for a in event.assignments
+    )
     return replace(event, assignments=tuple(assignments))
 
 

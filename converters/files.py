@@ -80,7 +80,9 @@ def refuse_to_replace(output: Path, inputs: Iterable[Path]) -> None:
     for each in inputs:
         with contextlib.suppress(OSError):
             if output.is_file() and output.samefile(each):
-                raise InputError(f"{output}: this is an input, and is not overwritten; choose another name")
+                raise InputError(
+                    f"{output}: this is an input, and is not overwritten; choose another name"
+                )
 
 
 @contextlib.contextmanager

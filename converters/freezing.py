@@ -15,7 +15,9 @@ class Freezer:
         self._equations, self._target = equations, target
         self._frozen: set[str] = set()
 
-    def within(self, formula: Expr, known: Collection[str], place: str, start: bool = False) -> Expr:
+    def within(
+        self, formula: Expr, known: Collection[str], place: str, start: bool = False
+    ) -> Expr:
         """The formula with only the `known` operators. `start` says that it is for time 0."""
         equations = self._equations
 

@@ -25,7 +25,9 @@ _ALGORITHMS = {"ssa": "KISAO:0000029", "ode": "KISAO:0000560"}  # Gillespie's di
 _RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE = "KISAO:0000209", "KISAO:0000211"
 
 
-def write_omex(path: Path, sbml: str, network: Network, course: TimeCourse, others: Mapping[str, str]) -> None:
+def write_omex(
+    path: Path, sbml: str, network: Network, course: TimeCourse, others: Mapping[str, str]
+) -> None:
     """`sbml` is the text of `network`. `others` are TOML files to go beside it, by name."""
     libcombine = require("libcombine", "omex", "a COMBINE archive")
     archive = libcombine.CombineArchive()
@@ -65,7 +67,11 @@ def _sedml(sbml: str, network: Network, course: TimeCourse) -> str:
     simulation.setNumberOfPoints(course.points - 1)
     algorithm = simulation.createAlgorithm()
     algorithm.setKisaoID(_ALGORITHMS[course.method])
-    for term, value in ((_RELATIVE_TOLERANCE, "1e-8"), (_ABSOLUTE_TOLERANCE, "1e-12")) if course.method == "ode" else ():
+    for term, value in (
+        ((_RELATIVE_TOLERANCE, "1e-8"), (_ABSOLUTE_TOLERANCE, "1e-12"))
+        if course.method == "ode"
+        else ()
+    ):
         setting = algorithm.createAlgorithmParameter()
         setting.setKisaoID(term)
         setting.setValue(value)
@@ -106,24 +112,46 @@ def unpacked_model(path: Path) -> Iterator[Path]:
             with zipfile.ZipFile(path) as archive:
                 _check_entries(archive.infolist(), path)
                 archive.extractall(folder)
-        except (zipfile.BadZipFile, OSError, RuntimeError, NotImplementedError, zlib.error) as error:
+        except (
+            zipfile.BadZipFile,
+            OSError,
+            RuntimeError,
+            NotImplementedError,
+            zlib.error,
+        ) as error:
             raise InputError(f"{path}: the archive can't be read: {error}") from error
         files = sorted(each for each in Path(folder).rglob("*") if each.is_file())
-        texts = {each: read_text(each) for each in files if each.suffix.lower() in (".xml", ".sbml", ".sedml")}
-        models = [each for each, text in texts.items() if re.search(r"<(\w+:)?sbml\s", text[:8000]) and "<sedML" not in text[:8000]]
+        texts = {
+            each: read_text(each)
+            for each in files
+            if each.suffix.lower() in (".xml", ".sbml", ".sedml")
+        }
+        models = [
+            each
+            for each, text in texts.items()
+            if re.search(r"<(\w+:)?sbml\s", text[:8000]) and "<sedML" not in text[:8000]
+        ]
         # A `comp` model's parts are SBML too.
-        models = [m for m in models if not any(f'source="{m.name}"' in texts[other] for other in models)]
+        models = [
+            m for m in models if not any(f'source="{m.name}"' in texts[other] for other in models)
+        ]
         if len(models) != 1:
             found = abridged(each.name for each in models) or "none"
-            raise UnsupportedError(f"{path}: an archive must hold one SBML model, but this has {found}; unzip it and name one")
+            raise UnsupportedError(
+                f"{path}: an archive must hold one SBML model, but this has {found}; unzip it and name one"
+            )
         if any("<listOfChanges" in text for text in texts.values()):
-            warn(f"{path}: its SED-ML changes the model before running it; those changes are not applied")
+            warn(
+                f"{path}: its SED-ML changes the model before running it; those changes are not applied"
+            )
         yield models[0]
 
 
 def _check_entries(entries: list[zipfile.ZipInfo], path: Path) -> None:
     if len(entries) > MAX_ENTRIES or sum(entry.file_size for entry in entries) > MAX_FILE_BYTES:
-        raise LimitError(f"{path}: unpacks past the limit of {MAX_ENTRIES:,} files or {MAX_FILE_BYTES >> 20} MiB")
+        raise LimitError(
+            f"{path}: unpacks past the limit of {MAX_ENTRIES:,} files or {MAX_FILE_BYTES >> 20} MiB"
+        )
     for entry in entries:
         name = PurePosixPath(entry.filename.replace("\\", "/"))
         if name.is_absolute() or ".." in name.parts or ":" in entry.filename:

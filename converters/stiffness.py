@@ -37,7 +37,11 @@ def absolute_tolerance(network: Network, per_volume: bool = False) -> float:
     values = values_at_start(network)
     sizes = [abs(values[rule.target]) for rule in network.rate_rules]
     for each in network.species:
-        volume = values[each.compartment] if each.as_concentration and values[each.compartment] > 0 else 1
+        volume = (
+            values[each.compartment]
+            if each.as_concentration and values[each.compartment] > 0
+            else 1
+        )
         amount = abs(values[each.id])
         sizes += [amount / volume] if per_volume else [amount, volume]
     sizes = [size for size in sizes if 0 < size < math.inf]

@@ -6,7 +6,18 @@ from dataclasses import replace
 
 from converters.equations import Equations
 from converters.errors import UnsupportedError
-from converters.expression import Expr, Num, Op, Sym, mul, names_in, number, operators_in, substitute, walk
+from converters.expression import (
+    Expr,
+    Num,
+    Op,
+    Sym,
+    mul,
+    names_in,
+    number,
+    operators_in,
+    substitute,
+    walk,
+)
 from converters.identifiers import Namer
 from converters.massaction import split
 from converters.network import MassAction, Network, Reaction, counts
@@ -18,7 +29,9 @@ def not_stochastic(reason: str) -> UnsupportedError:
     return UnsupportedError(f"SSA is not possible: {reason}. Use --method ode")
 
 
-def ways_to_pick(molecules: Mapping[str, int], boundary: Collection[str], unit: Unit | None = None) -> list[Expr]:
+def ways_to_pick(
+    molecules: Mapping[str, int], boundary: Collection[str], unit: Unit | None = None
+) -> list[Expr]:
     """The factors A, A − 1, ... of a propensity. A boundary species is not used up."""
     return [
         Sym(name) - Num(float(taken), unit) if taken and name not in boundary else Sym(name)
@@ -32,7 +45,9 @@ def propensity(reaction: Reaction, boundary: Collection[str], unit: Unit | None 
     assert reaction.law is not None
     if not isinstance(reaction.law, MassAction):
         return reaction.law
-    return mul(reaction.law.forward, *ways_to_pick(counts(reaction.reactants) or {}, boundary, unit))
+    return mul(
+        reaction.law.forward, *ways_to_pick(counts(reaction.reactants) or {}, boundary, unit)
+    )
 
 
 def directions(reaction: Reaction, namer: Namer) -> list[Reaction]:
@@ -91,7 +106,8 @@ def corrected_by_copasi(network: Network) -> list[str]:
     return [
         reaction.id
         for reaction in network.reactions
-        if isinstance(reaction.law, Expr) and max((counts(reaction.reactants) or {}).values(), default=0) > 1
+        if isinstance(reaction.law, Expr)
+        and max((counts(reaction.reactants) or {}).values(), default=0) > 1
     ]
 
 
@@ -103,7 +119,8 @@ def keeps_its_sign(reaction: Reaction) -> bool:
     """SBML's default is "reversible", so many one-way laws are marked so."""
     rate = reaction.rate
     return rate is not None and not any(
-        (isinstance(node, Num) and node.value < 0) or (isinstance(node, Op) and node.name in _SIGNED)
+        (isinstance(node, Num) and node.value < 0)
+        or (isinstance(node, Op) and node.name in _SIGNED)
         for node in walk(rate)
     )
 
@@ -142,7 +159,9 @@ def check_steady_propensities(equations: Equations, target: str) -> None:
     """The simulators of others don't refresh a propensity as time passes."""
     for reaction in equations.reactions if _uses_time(equations) else ():
         rate = reaction.rate
-        if rate and ("time" in operators_in(rate) or not equations.timed.isdisjoint(names_in(rate))):
+        if rate and (
+            "time" in operators_in(rate) or not equations.timed.isdisjoint(names_in(rate))
+        ):
             raise UnsupportedError(
                 f"{target}'s SSA is not exact for reaction {reaction.id!r}, whose rate depends on "
                 "time; the engine native takes a rate that changes in steps"

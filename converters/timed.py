@@ -39,7 +39,10 @@ def with_time_isolated(formula: Expr) -> Expr:
     def isolate(node: Expr) -> Expr | None:
         if not (isinstance(node, Op) and node.name in RELATIONS):
             return None
-        for relation, (side, moment) in ((node.name, node.args), (_MIRRORED[node.name], node.args[::-1])):
+        for relation, (side, moment) in (
+            (node.name, node.args),
+            (_MIRRORED[node.name], node.args[::-1]),
+        ):
             factors = factors_of(side)
             is_time = factors.pop(NOW, 0) == 1 and "time" not in operators_in(moment)
             if is_time and all(isinstance(base, Num) and base.value > 0 for base in factors):
@@ -97,7 +100,9 @@ def _firings(event: Event, equations: Equations, target: str) -> Iterator[Firing
         raise refusal(target, element, SBML_ENGINES)
     delay = equations.inlined(event.delay) if event.delay else Num(0.0)
     if event.delay is not None:
-        values = [each.value for each in event.assignments] if event.values_from_trigger_time else []
+        values = (
+            [each.value for each in event.assignments] if event.values_from_trigger_time else []
+        )
         if not (event.persistent and all(_is_fixed(f, equations) for f in (delay, *values))):
             raise refusal(target, f"the delay of event {event.id!r}", SBML_ENGINES)
     elif not event.persistent and len(moments) > 1:
@@ -107,7 +112,9 @@ def _firings(event: Event, equations: Equations, target: str) -> Iterator[Firing
     was_true = event.initially_true
     for time in sorted(times):
         for strict in (False, True):
-            is_true = bool(number(trigger, initial, math.nextafter(time, math.inf) if strict else time))
+            is_true = bool(
+                number(trigger, initial, math.nextafter(time, math.inf) if strict else time)
+            )
             if is_true and not was_true:
                 late = number(delay, initial)
                 yield Firing(time + late, strict and not late, times[time] + delay, event)

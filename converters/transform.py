@@ -37,9 +37,7 @@ def event_with(event: Event, change: Change) -> Event:
     )
 
 
-def network_with(
-    network: Network, change: Change, ids: Mapping[str, str] | None = None
-) -> Network:
+def network_with(network: Network, change: Change, ids: Mapping[str, str] | None = None) -> Network:
     """The network with `change` applied to every formula, and elements given new `ids`."""
     n, names = network, ids or {}
 
@@ -47,7 +45,9 @@ def network_with(
         return names.get(name, name)
 
     def rule(each: Assignment) -> Assignment:
-        return Assignment(new(each.target), change(each.value), each.per and new(each.per), each.meta)
+        return Assignment(
+            new(each.target), change(each.value), each.per and new(each.per), each.meta
+        )
 
     def reaction(each: Reaction) -> Reaction:
         each = reaction_with(each, change)
@@ -64,7 +64,9 @@ def network_with(
         compartments=tuple(
             replace(c, id=new(c.id), size=_maybe(change, c.size)) for c in n.compartments
         ),
-        parameters=tuple(replace(p, id=new(p.id), value=_maybe(change, p.value)) for p in n.parameters),
+        parameters=tuple(
+            replace(p, id=new(p.id), value=_maybe(change, p.value)) for p in n.parameters
+        ),
         species=tuple(
             replace(
                 s,
@@ -81,7 +83,9 @@ def network_with(
         algebraic_rules=tuple(replace(a, formula=change(a.formula)) for a in n.algebraic_rules),
         constraints=tuple(replace(c, formula=change(c.formula)) for c in n.constraints),
         events=tuple(
-            replace(event_with(e, change), id=new(e.id), assignments=tuple(map(rule, e.assignments)))
+            replace(
+                event_with(e, change), id=new(e.id), assignments=tuple(map(rule, e.assignments))
+            )
             for e in n.events
         ),
         observables=tuple(replace(o, id=new(o.id), value=change(o.value)) for o in n.observables),
@@ -142,12 +146,16 @@ def rescaled(network: Network, amount: float, time: float) -> Network:
     n = network_with(network, lambda formula: rewrite(formula, old_value))
     return replace(
         n,
-        species=tuple(replace(s, initial=s.initial and s.initial * amount, unit=None) for s in n.species),
+        species=tuple(
+            replace(s, initial=s.initial and s.initial * amount, unit=None) for s in n.species
+        ),
         reactions=tuple(map(reaction, n.reactions)),
         assignment_rules=tuple(map(rule, n.assignment_rules)),
         rate_rules=tuple(rule(each, time) for each in n.rate_rules),
         events=tuple(
-            replace(e, assignments=tuple(map(rule, e.assignments)), delay=e.delay and e.delay * time)
+            replace(
+                e, assignments=tuple(map(rule, e.assignments)), delay=e.delay and e.delay * time
+            )
             for e in n.events
         ),
     )
@@ -157,7 +165,9 @@ def changeable(network: Network, names: Collection[str]) -> Network:
     """The network with these no longer marked constant, so that an event may set them."""
 
     def freed(elements: Any) -> Any:
-        return tuple(replace(each, constant=False) if each.id in names else each for each in elements)
+        return tuple(
+            replace(each, constant=False) if each.id in names else each for each in elements
+        )
 
     for rule in network.assignment_rules:
         if rule.target in names:

@@ -33,7 +33,10 @@ def dimer(k=1.0):
     return bridge.Model(
         "dimer",
         species={"A": 0},
-        reactions={"make": {"equation": "-> A", "k": 1}, "pair": {"equation": "2 A ->", "k": k * OMEGA}},
+        reactions={
+            "make": {"equation": "-> A", "k": 1},
+            "pair": {"equation": "2 A ->", "k": k * OMEGA},
+        },
     )
 
 
@@ -82,7 +85,9 @@ def assert_small_lac(samples, ligand=3, fixed=False):
 
 
 def chain(sites, ligand="100 nM", fixed=True):
-    energy = [f"(p + e)*s{i}" for i in range(sites)] + [f"J*s{i}*s{i + 1}" for i in range(sites - 1)]
+    energy = [f"(p + e)*s{i}" for i in range(sites)] + [
+        f"J*s{i}*s{i + 1}" for i in range(sites - 1)
+    ]
     return bridge.Model(
         f"chain{sites}",
         parameters={"e": -9.0, "J": -0.7, "a": 1e7},
@@ -114,7 +119,13 @@ class RandomComplex:
 
     def __init__(self, size, takes, terms, shared, forbidden, on):
         self.names = [f"s{i}" for i in range(size)]
-        self.takes, self.terms, self.shared, self.forbidden, self.on = takes, terms, shared, forbidden, on
+        self.takes, self.terms, self.shared, self.forbidden, self.on = (
+            takes,
+            terms,
+            shared,
+            forbidden,
+            on,
+        )
 
     def __repr__(self):
         return self.formula
@@ -131,10 +142,18 @@ class RandomComplex:
         return " + ".join(parts)
 
     def model(self, amounts=(4, 3), fixed=False):
-        ligands = {f"p_{name}": {"species": name, "standard": -11, "free_fraction": 0.5} for name in "XY"}
+        ligands = {
+            f"p_{name}": {"species": name, "standard": -11, "free_fraction": 0.5} for name in "XY"
+        }
         return bridge.Model(
             species={name: {"initial": n, "fixed": fixed} for name, n in zip("XY", amounts)},
-            complexes={"C": {"ligands": ligands, "on": dict(zip(self.names, self.on)), "energy": self.formula}},
+            complexes={
+                "C": {
+                    "ligands": ligands,
+                    "on": dict(zip(self.names, self.on)),
+                    "energy": self.formula,
+                }
+            },
         )
 
     def states(self):
@@ -143,7 +162,9 @@ class RandomComplex:
 
     def held(self, state, ligand):
         bound = sum(bit for bit, taken in zip(state, self.takes) if taken == ligand)
-        return bound - sum(all(state[i] for i in t) for t in self.shared if self.takes[t[0]] == ligand)
+        return bound - sum(
+            all(state[i] for i in t) for t in self.shared if self.takes[t[0]] == ligand
+        )
 
     def distribution(self, amounts=(4, 3), fixed=False):
         weights = {}
@@ -152,7 +173,9 @@ class RandomComplex:
             weights[state] = math.exp(-energy / RT)
             for ligand, pool in zip("XY", amounts):
                 n = self.held(state, ligand)
-                weights[state] *= (pool**n if fixed else math.perm(pool, n)) * (0.5 / OMEGA * math.exp(11 / RT)) ** n
+                weights[state] *= (pool**n if fixed else math.perm(pool, n)) * (
+                    0.5 / OMEGA * math.exp(11 / RT)
+                ) ** n
         return {state: weight / sum(weights.values()) for state, weight in weights.items()}
 
 
@@ -163,26 +186,50 @@ def random_complexes(draw, most=5):
     sites = st.integers(0, size - 1)
     takes = draw(st.lists(st.sampled_from(["X", "X", "Y", None]), min_size=size, max_size=size))
     energies = st.integers(-200, 200).filter(bool).map(lambda n: n / 100)
-    groups = st.lists(sites, min_size=2, max_size=4, unique=True).map(lambda each: tuple(sorted(each)))
-    terms = {(i,): draw(energies) for i in range(size)} | draw(st.dictionaries(groups, energies, max_size=4))
+    groups = st.lists(sites, min_size=2, max_size=4, unique=True).map(
+        lambda each: tuple(sorted(each))
+    )
+    terms = {(i,): draw(energies) for i in range(size)} | draw(
+        st.dictionaries(groups, energies, max_size=4)
+    )
     shared = []
     for ligand in "XY":
         own = [i for i, taken in enumerate(takes) if taken == ligand]
         if own and draw(st.booleans()):
-            shared.append((own[0], *draw(st.lists(sites.filter(lambda i, first=own[0]: i != first), min_size=1, max_size=2, unique=True))))
+            shared.append(
+                (
+                    own[0],
+                    *draw(
+                        st.lists(
+                            sites.filter(lambda i, first=own[0]: i != first),
+                            min_size=1,
+                            max_size=2,
+                            unique=True,
+                        )
+                    ),
+                )
+            )
     # A variable needs only earlier ones, so every allowed state can be reached.
     pairs = st.tuples(sites, sites, st.booleans()).filter(lambda each: each[0] > each[1])
     on = [draw(st.integers(1, 9)) * (OMEGA if taken else 1) for taken in takes]
-    return RandomComplex(size, takes, terms, shared, draw(st.lists(pairs, max_size=2, unique=True)), on)
+    return RandomComplex(
+        size, takes, terms, shared, draw(st.lists(pairs, max_size=2, unique=True)), on
+    )
 
 
 def constants_of(network, rename=lambda name: name, skip=()):
     """(reactants, products) → mass-action constant, summed over reactions with the same sides."""
     values, found = values_at_start(network), {}
     for reaction in network.reactions:
-        sides = [{rename(s): n for s, n in counts(side).items() if s not in skip} for side in (reaction.reactants, reaction.products)]
+        sides = [
+            {rename(s): n for s, n in counts(side).items() if s not in skip}
+            for side in (reaction.reactants, reaction.products)
+        ]
         left, right = (tuple(sorted(side.items())) for side in sides)
-        for key, constant in (((left, right), reaction.law.forward), ((right, left), reaction.law.reverse)):
+        for key, constant in (
+            ((left, right), reaction.law.forward),
+            ((right, left), reaction.law.reverse),
+        ):
             if constant is not None:
                 found[key] = found.get(key, 0) + number(constant, values)
     return found
@@ -200,12 +247,20 @@ def scrambled(sbml, seed=0):
     sbml = re.sub(r' (name|sboTerm|metaid)="[^"]*"', "", sbml)
     old = bridge.load(sbml).host.ids
     new = dict(zip(old, (f"x{n}" for n in generator.sample(range(10**6), len(old)))))
-    sbml = re.sub(r'\b(id|species|variable|symbol|compartment)="(\w+)"', lambda m: f'{m[1]}="{new.get(m[2], m[2])}"', sbml)
+    sbml = re.sub(
+        r'\b(id|species|variable|symbol|compartment)="(\w+)"',
+        lambda m: f'{m[1]}="{new.get(m[2], m[2])}"',
+        sbml,
+    )
     sbml = re.sub(r"<ci> (\w+) </ci>", lambda m: f"<ci> {new[m[1]]} </ci>", sbml)
     document = libsbml.readSBMLFromString(sbml)
     model = document.getModel()
     model.setId("scrambled")
-    for items in (model.getListOfSpecies(), model.getListOfReactions(), model.getListOfParameters()):
+    for items in (
+        model.getListOfSpecies(),
+        model.getListOfReactions(),
+        model.getListOfParameters(),
+    ):
         taken = [items.remove(items.size() - 1) for _ in range(items.size())]
         generator.shuffle(taken)
         for item in taken:
@@ -220,7 +275,9 @@ def without_source(model, form="states"):
 def sbml_of(body, level="3/version2", attributes=""):
     number, _, version = level.partition("/version")
     namespace = f"http://www.sbml.org/sbml/level{level}{'/core' * (number == '3')}"
-    return f'<sbml xmlns="{namespace}" level="{number}" version="{version}" {attributes}>{body}</sbml>'
+    return (
+        f'<sbml xmlns="{namespace}" level="{number}" version="{version}" {attributes}>{body}</sbml>'
+    )
 
 
 def mathml(formula):
@@ -230,7 +287,11 @@ def mathml(formula):
 def command(*arguments, **options):
     """The real command, in a process of its own."""
     return subprocess.run(
-        [sys.executable, "-m", "bridge", *map(str, arguments)], capture_output=True, text=True, check=False, **options
+        [sys.executable, "-m", "bridge", *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        check=False,
+        **options,
     )
 
 
@@ -238,5 +299,7 @@ def rewrite_table(page, table):
     """Put a table of measured figures between its marks in a page of the manual."""
     path = ROOT / "docs" / page
     marked = re.compile(r"(<!-- table -->\n).*(<!-- end -->)", re.DOTALL)
-    text = marked.sub(lambda found: f"{found[1]}{table}\n{found[2]}", path.read_text(encoding="utf-8"))
+    text = marked.sub(
+        lambda found: f"{found[1]}{table}\n{found[2]}", path.read_text(encoding="utf-8")
+    )
     path.write_text(text, encoding="utf-8")

@@ -26,7 +26,9 @@ def check_model(model: Model, tolerance: float) -> Report:
         return check_network(expand(model), model.name, tolerance)
     except LimitError:
         report = check_network(expand(model, "variables"), model.name, tolerance)
-    note = "a complex has too many states to list; its steps are in detailed balance by construction"
+    note = (
+        "a complex has too many states to list; its steps are in detailed balance by construction"
+    )
     return replace(report, notes=[*report.notes, note], unchecked={}, omitted_reactants={})
 
 
@@ -37,7 +39,9 @@ def check_network(network: Network, name: str, tolerance: float) -> Report:
     count, cycles = cycles_of([pair.change for pair in pairs], [pair.log_k for pair in pairs])
     broken = broken_cycles(pairs, cycles, tolerance)
     faults = explanations(pairs, cycles, tolerance) if broken else []
-    ranked = [options[0] for options in faults] + [each for options in faults for each in options[1:]]
+    ranked = [options[0] for options in faults] + [
+        each for options in faults for each in options[1:]
+    ]
     omitted: dict[str, list[str]] = {}
     for reaction, species in omitted_reactants(facts):
         omitted.setdefault(reaction.id, []).append(species)
@@ -56,11 +60,15 @@ def check_network(network: Network, name: str, tolerance: float) -> Report:
         one_way=pairing.one_way,
         omitted_reactants=omitted,
         unchecked=pairing.unchecked,
-        notes=[f"after time 0, where the constants of {abridged(varying)} change"] if varying else [],
+        notes=[f"after time 0, where the constants of {abridged(varying)} change"]
+        if varying
+        else [],
     )
 
 
-def broken_cycles(pairs: Sequence[Pair], cycles: Sequence[Cycle], tolerance: float) -> list[BrokenCycle]:
+def broken_cycles(
+    pairs: Sequence[Pair], cycles: Sequence[Cycle], tolerance: float
+) -> list[BrokenCycle]:
     broken = [cycle for cycle in cycles if abs(cycle.error) > max(tolerance, ROUNDING)]
     return [
         BrokenCycle(
@@ -98,4 +106,6 @@ def _new(turnovers: list[Turnover], known: Span, outside: list[Pair]) -> Iterato
         undone.add(pair.change)
     for each in sorted(turnovers, key=lambda turnover: len(turnover.edges)):
         if undone.reduced(each.change)[0] and known.add(each.change) is None:
-            yield DrivenCycle([name for edge in each.edges for name in edge.pair.ids], each.equation)
+            yield DrivenCycle(
+                [name for edge in each.edges for name in edge.pair.ids], each.equation
+            )

@@ -31,7 +31,9 @@ class Span:
         """Pivot → (the rest of its row, over species that are no pivot; ln K; reactions)."""
         self._users: dict[str, set[str]] = {}
 
-    def reduced(self, change: Change, log_k: float = 0.0, index: int = -1) -> tuple[dict[str, Number], float, dict[int, Number]]:
+    def reduced(
+        self, change: Change, log_k: float = 0.0, index: int = -1
+    ) -> tuple[dict[str, Number], float, dict[int, Number]]:
         """What is left of a reaction after all that the others explain."""
         rest: dict[str, Number] = {name: n for name, n in change.items() if name not in self._rows}
         turns: dict[int, Number] = {index: 1} if self._keep_turns else {}
@@ -127,7 +129,9 @@ def _outwards(changes: Sequence[Change]) -> Iterator[int]:
                 if name not in rank:
                     rank[name] = len(rank)
                     queue.append(name)
-    yield from sorted(range(len(changes)), key=lambda i: sorted((rank[n] for n in ends(i)), reverse=True))
+    yield from sorted(
+        range(len(changes)), key=lambda i: sorted((rank[n] for n in ends(i)), reverse=True)
+    )
 
 
 class _Search:
@@ -145,7 +149,9 @@ class _Search:
         for name in change:
             self._touching.setdefault(name, []).append(index)
         for sign in (1, -1):
-            self._exact.setdefault(frozenset((name, n * sign) for name, n in change.items()), (index, -sign))
+            self._exact.setdefault(
+                frozenset((name, n * sign) for name, n in change.items()), (index, -sign)
+            )
 
     def shortest(self, index: int, known: int) -> dict[int, float] | None:
         self._budget = _SEARCH_BUDGET

@@ -10,7 +10,9 @@ _BRANCHES = 256
 """For each starting species. Real networks force nearly every choice."""
 
 
-def moieties_of(reactions: Sequence[tuple[Side, Side]], candidates: Iterable[str], barred: Collection[str]) -> list[set[str]]:
+def moieties_of(
+    reactions: Sequence[tuple[Side, Side]], candidates: Iterable[str], barred: Collection[str]
+) -> list[set[str]]:
     """Sets, largest first, such that every reaction has one member on each side, or none on either."""
     touching: dict[str, list[int]] = {}
     for index, sides in enumerate(reactions):
@@ -29,7 +31,10 @@ def moieties_of(reactions: Sequence[tuple[Side, Side]], candidates: Iterable[str
 
 
 def _grow(
-    seed: str, reactions: Sequence[tuple[Side, Side]], touching: Mapping[str, list[int]], never: set[str]
+    seed: str,
+    reactions: Sequence[tuple[Side, Side]],
+    touching: Mapping[str, list[int]],
+    never: set[str],
 ) -> Iterator[set[str]]:
     """Follow what is forced, and try each way where a reaction leaves a choice."""
     branches: list[tuple[set[str], set[str], str, set[int]]] = [(set(), set(), seed, set())]
@@ -44,7 +49,11 @@ def _grow(
             undecided.discard(index)
             for side in reactions[index]:
                 inside = [name for name, _ in side if name in members]
-                free = [name for name, _ in side if name not in members and name not in others and name not in never]
+                free = [
+                    name
+                    for name, _ in side
+                    if name not in members and name not in others and name not in never
+                ]
                 if len(inside) > 1 or not (inside or free):
                     possible = False
                 elif inside:
@@ -58,7 +67,9 @@ def _grow(
         if possible and not undecided:
             yield members
         elif possible:
-            side = next(s for s in reactions[min(undecided)] if members.isdisjoint(name for name, _ in s))
+            side = next(
+                s for s in reactions[min(undecided)] if members.isdisjoint(name for name, _ in s)
+            )
             choice = [name for name, _ in side if name not in others and name not in never]
             # The busiest species is likeliest a ligand, so it is tried last.
             for name in sorted(choice, key=lambda each: -len(touching[each])):
@@ -84,9 +95,14 @@ def edges_among(states: Sequence[str], pairs: Iterable[Pair]) -> list[Edge]:
     index = {name: number for number, name in enumerate(states)}
     edges = []
     for pair in pairs:
-        ends = [[index[name] for name, _ in side if name in index] for side in (pair.left, pair.right)]
+        ends = [
+            [index[name] for name, _ in side if name in index] for side in (pair.left, pair.right)
+        ]
         if ends[0] and ends[0] != ends[1]:
-            taken, released = (tuple(each for each in side if each[0] not in index) for side in (pair.left, pair.right))
+            taken, released = (
+                tuple(each for each in side if each[0] not in index)
+                for side in (pair.left, pair.right)
+            )
             edges.append(Edge(pair, ends[0][0], ends[1][0], taken, released))
     return edges
 
@@ -100,7 +116,10 @@ class Turnover(NamedTuple):
     @property
     def equation(self) -> str:
         sides = ({n: abs(c) for n, c in self.change.items() if c * sign > 0} for sign in (-1, 1))
-        return " -> ".join(" + ".join(f"{c} {n}" if c > 1 else n for n, c in side.items()) or "nothing" for side in sides)
+        return " -> ".join(
+            " + ".join(f"{c} {n}" if c > 1 else n for n, c in side.items()) or "nothing"
+            for side in sides
+        )
 
 
 def ligands_held(count: int, edges: Sequence[Edge]) -> tuple[list[dict[str, int]], list[Turnover]]:
@@ -132,7 +151,11 @@ def ligands_held(count: int, edges: Sequence[Edge]) -> tuple[list[dict[str, int]
             elif after != held[other] and sign > 0:
                 change = _plus(held[other], after.items(), -1)
                 there, back = path(state), path(other)
-                loop = [e for e in there[::-1] if e not in back] + [edge] + [e for e in back if e not in there]
+                loop = (
+                    [e for e in there[::-1] if e not in back]
+                    + [edge]
+                    + [e for e in back if e not in there]
+                )
                 turnovers.setdefault(frozenset(change.items()), Turnover(loop, change))
     return [held.get(state, {}) for state in range(count)], list(turnovers.values())
 

@@ -7,7 +7,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 from converters.definitions import depending_on, in_order, needed_by, values_at_start
-from converters.expression import Expr, Op, add, factors_of, names_in, number, operators_in, product_of
+from converters.expression import (
+    Expr,
+    Op,
+    add,
+    factors_of,
+    names_in,
+    number,
+    operators_in,
+    product_of,
+)
 from converters.massaction import split
 from converters.network import MassAction, Network, Reaction, counts
 
@@ -63,18 +72,34 @@ class Facts:
         self.definitions = in_order(rules | {each.id: each.value for each in network.observables})
         self.stepped = {each.target for event in network.events for each in event.assignments}
         driven = {rule.target for rule in network.rate_rules}
-        driven |= {name for name, f in rules.items() if operators_in(f) & {"time", "delay", "rateOf"}}
-        unfixed = {e.id for e in (*network.parameters, *network.compartments, *network.species) if not e.constant}
-        driven |= {n for rule in network.algebraic_rules for n in names_in(rule.formula) if n in unfixed - rules.keys()}
+        driven |= {
+            name for name, f in rules.items() if operators_in(f) & {"time", "delay", "rateOf"}
+        }
+        unfixed = {
+            e.id
+            for e in (*network.parameters, *network.compartments, *network.species)
+            if not e.constant
+        }
+        driven |= {
+            n
+            for rule in network.algebraic_rules
+            for n in names_in(rule.formula)
+            if n in unfixed - rules.keys()
+        }
         self.driven = driven | (self.stepped | rules.keys())
         """What something other than reactions sets."""
         reacting = {each.id for each in network.species if each.id not in rules} - network.boundary
-        self.reacting = depending_on([*reacting, *(r.id for r in network.reactions)], self.definitions)
+        self.reacting = depending_on(
+            [*reacting, *(r.id for r in network.reactions)], self.definitions
+        )
         self.changing = depending_on([*self.reacting, *driven, *self.stepped], self.definitions)
 
     def value(self, formula: Expr, values: Mapping[str, float] | None = None) -> float:
         known = values or self.values
-        if operators_in(formula) & {"delay", "rateOf"} or not names_in(formula).keys() <= known.keys():
+        if (
+            operators_in(formula) & {"delay", "rateOf"}
+            or not names_in(formula).keys() <= known.keys()
+        ):
             return math.nan
         return number(formula, known)
 
@@ -102,30 +127,58 @@ def pairing_of(facts: Facts) -> Pairing:
         value, steady = constants[formula]
         return Way(tuple(name for name, _ in parts), value, formula), steady
 
-    def consider(left: Side, right: Side, there: list[tuple[str, Expr]], back: list[tuple[str, Expr]]) -> None:
+    def consider(
+        left: Side, right: Side, there: list[tuple[str, Expr]], back: list[tuple[str, Expr]]
+    ) -> None:
         (forward, steady), (reverse, also_steady) = way(there), way(back)
         if forward.ids == reverse.ids:
-            forward, reverse = forward._replace(direction="forward"), reverse._replace(direction="reverse")
+            forward, reverse = (
+                forward._replace(direction="forward"),
+                reverse._replace(direction="reverse"),
+            )
         pair = Pair(left, right, forward, reverse, steady and also_steady)
         if not pair.steady:
             pair = _with_common_factors_cancelled(pair, facts)
-        lowest, total = min(pair.forward.constant, pair.reverse.constant), pair.forward.constant + pair.reverse.constant
+        lowest, total = (
+            min(pair.forward.constant, pair.reverse.constant),
+            pair.forward.constant + pair.reverse.constant,
+        )
         if lowest > 0 and math.isfinite(total):
             found.pairs.append(pair)
         elif pair.steady and lowest == 0 < total:
             found.one_way += pair.ids
         else:
-            why = "a constant is zero, negative or unknown at time 0, or its ratio depends on species"
+            why = (
+                "a constant is zero, negative or unknown at time 0, or its ratio depends on species"
+            )
             found.unchecked |= dict.fromkeys(pair.ids, why)
 
     for reaction in facts.network.reactions:
-        law, reactants, products = reaction.law, counts(reaction.reactants), counts(reaction.products)
-        if not isinstance(law, MassAction) or reactants is None or products is None or reaction.fast:
-            found.unchecked[reaction.id] = "it is marked as fast" if reaction.fast else "its law is not mass action"
+        law, reactants, products = (
+            reaction.law,
+            counts(reaction.reactants),
+            counts(reaction.products),
+        )
+        if (
+            not isinstance(law, MassAction)
+            or reactants is None
+            or products is None
+            or reaction.fast
+        ):
+            found.unchecked[reaction.id] = (
+                "it is marked as fast" if reaction.fast else "its law is not mass action"
+            )
         elif law.reverse is not None and reactants and products:
-            consider(side_of(reactants), side_of(products), [(reaction.id, law.forward)], [(reaction.id, law.reverse)])
+            consider(
+                side_of(reactants),
+                side_of(products),
+                [(reaction.id, law.forward)],
+                [(reaction.id, law.reverse)],
+            )
         else:
-            ways.setdefault((side_of(reactants), side_of(products)), []).append((reaction.id, law.forward))
+            ways.setdefault((side_of(reactants), side_of(products)), []).append(
+                (reaction.id, law.forward)
+            )
     for left, right in list(ways):
         there = ways.pop((left, right), None)
         # Synthesis and decay exchange matter with the outside; they don't reverse each other.
@@ -144,7 +197,9 @@ def _with_common_factors_cancelled(pair: Pair, facts: Facts) -> Pair:
         return pair
     ratio = product_of(factors_of(Op("div", (forward.formula, reverse.formula))))
     value = facts.value(ratio) if facts.reacting.isdisjoint(names_in(ratio)) else math.nan
-    return replace(pair, forward=forward._replace(constant=value), reverse=reverse._replace(constant=1.0))
+    return replace(
+        pair, forward=forward._replace(constant=value), reverse=reverse._replace(constant=1.0)
+    )
 
 
 def omitted_reactants(facts: Facts) -> Iterator[tuple[Reaction, str]]:
@@ -157,5 +212,9 @@ def omitted_reactants(facts: Facts) -> Iterator[tuple[Reaction, str]]:
             for law, side, other in zip(halves or (reaction.law,), sides, sides[::-1]):
                 named = needed_by(names_in(law), facts.definitions)
                 for name, _ in side:
-                    if name not in named and name not in network.boundary and name not in dict(other):
+                    if (
+                        name not in named
+                        and name not in network.boundary
+                        and name not in dict(other)
+                    ):
                         yield reaction, name

@@ -65,13 +65,21 @@ class Report:
         return asdict(self)
 
     def __str__(self) -> str:
-        counted = f"{self.cycles_checked} independent cycle(s) among {self.pairs} reversible pair(s)"
+        counted = (
+            f"{self.cycles_checked} independent cycle(s) among {self.pairs} reversible pair(s)"
+        )
         if not self.balanced:
-            lines = [f"{self.model}: detailed balance is BROKEN; the worst of {counted} is off by {self.worst:.3g} RT."]
+            lines = [
+                f"{self.model}: detailed balance is BROKEN; the worst of {counted} is off by {self.worst:.3g} RT."
+            ]
         elif self.cycles_checked:
-            lines = [f"{self.model}: balanced; the worst of {counted} is off by {self.worst:.2g} RT (tolerance {self.tolerance:g})."]
+            lines = [
+                f"{self.model}: balanced; the worst of {counted} is off by {self.worst:.2g} RT (tolerance {self.tolerance:g})."
+            ]
         else:
-            lines = [f"{self.model}: valid, with no cycle to test among {self.pairs} reversible pair(s)."]
+            lines = [
+                f"{self.model}: valid, with no cycle to test among {self.pairs} reversible pair(s)."
+            ]
         reasons: dict[str, list[str]] = {}
         for name, why in self.unchecked.items():
             reasons.setdefault(why, []).append(name)
@@ -79,15 +87,25 @@ class Report:
             "Broken cycles": self.cycles,
             "The fewest changes that would close them": self.explanation,
             "Suspects, likeliest first": [abridged(self.suspects, 12)] if self.suspects else [],
-            "Driven, not broken": [f"{each.turnover}, round {abridged(each.reactions, 12)}" for each in self.driven],
+            "Driven, not broken": [
+                f"{each.turnover}, round {abridged(each.reactions, 12)}" for each in self.driven
+            ],
             "Rate laws that omit a reactant": [
-                f"{name} uses up {', '.join(species)}" for name, species in self.omitted_reactants.items()
+                f"{name} uses up {', '.join(species)}"
+                for name, species in self.omitted_reactants.items()
             ],
             "One-way steps": [abridged(self.one_way, 12)] if self.one_way else [],
-            "Not checked": [*(f"{abridged(names, 12)}: {why}" for why, names in reasons.items()), *self.notes],
+            "Not checked": [
+                *(f"{abridged(names, 12)}: {why}" for why, names in reasons.items()),
+                *self.notes,
+            ],
         }
         for title, items in sections.items():
             if items:
-                more = [f"  and {len(items) - _MOST_SHOWN} more (see --json)"] if len(items) > _MOST_SHOWN else []
+                more = (
+                    [f"  and {len(items) - _MOST_SHOWN} more (see --json)"]
+                    if len(items) > _MOST_SHOWN
+                    else []
+                )
                 lines += [f"{title}:", *(f"  {item}" for item in items[:_MOST_SHOWN]), *more]
         return "\n".join(lines)

@@ -21,19 +21,27 @@ class Correction(NamedTuple):
     factor: float
 
 
-def explanations(pairs: Sequence[Pair], cycles: Sequence[Cycle], tolerance: float) -> list[list[Correction]]:
+def explanations(
+    pairs: Sequence[Pair], cycles: Sequence[Cycle], tolerance: float
+) -> list[list[Correction]]:
     """One list for each fault, largest first: the corrections that would mend it, likeliest first.
 
     The cycles can't tell a pair's two directions apart, nor two pairs that are in just the same
     cycles. A slip usually leaves one constant unlike its sisters, so the likeliest correction is
     one that turns an odd value into one that the network has elsewhere.
     """
-    entries = [(row, index, n) for row, cycle in enumerate(cycles) for index, n in cycle.turns.items()]
+    entries = [
+        (row, index, n) for row, cycle in enumerate(cycles) for index, n in cycle.turns.items()
+    ]
     rows, columns, turns = zip(*entries)
-    matrix = sparse.csc_array((turns, (rows, columns)), shape=(len(cycles), len(pairs)), dtype=float)
+    matrix = sparse.csc_array(
+        (turns, (rows, columns)), shape=(len(cycles), len(pairs)), dtype=float
+    )
     errors = np.array([cycle.error for cycle in cycles])
     seen = Counter(_rounded(way.constant) for pair in pairs for way in (pair.forward, pair.reverse))
-    oddness = np.array([sum(seen[_rounded(way.constant)] == 1 for way in (p.forward, p.reverse)) for p in pairs])
+    oddness = np.array(
+        [sum(seen[_rounded(way.constant)] == 1 for way in (p.forward, p.reverse)) for p in pairs]
+    )
     support = _sparsest(matrix, errors, 1 - 1e-3 * oddness, tolerance)
     shifts = lsqr(matrix[:, support], errors, atol=1e-15, btol=1e-15, iter_lim=10_000)[0]
 
@@ -47,7 +55,11 @@ def explanations(pairs: Sequence[Pair], cycles: Sequence[Cycle], tolerance: floa
         constant = (pair.forward if correction.forward else pair.reverse).constant
         leaving = sum(n for _, n in (pair.left if correction.forward else pair.right))
         is_off_rate = leaving * 2 <= sum(n for _, n in pair.left + pair.right)
-        return seen[_rounded(constant * correction.factor)] > 0, seen[_rounded(constant)] == 1, is_off_rate
+        return (
+            seen[_rounded(constant * correction.factor)] > 0,
+            seen[_rounded(constant)] == 1,
+            is_off_rate,
+        )
 
     alike: dict[tuple[float, ...], list[tuple[int, float]]] = {}
     for index in range(len(pairs)):
@@ -76,7 +88,10 @@ def _sparsest(matrix: Any, errors: Any, weights: Any, tolerance: float) -> list[
     """
     slack = max(tolerance, ROUNDING)
     both = sparse.hstack([matrix, -matrix])
-    bounds = {"A_ub": sparse.vstack([both, -both]), "b_ub": np.concatenate([errors + slack, slack - errors])}
+    bounds = {
+        "A_ub": sparse.vstack([both, -both]),
+        "b_ub": np.concatenate([errors + slack, slack - errors]),
+    }
     costs = weights
     for _ in range(3):
         shifts = linprog(np.tile(costs, 2), **bounds).x.reshape(2, -1).sum(axis=0)

@@ -23,11 +23,16 @@ class Ensemble:
     """Each value is an array with one entry for each point of a scan."""
 
     def __init__(
-        self, complex_: Complex, values: Mapping[str, Table], concentrations: Mapping[str, Table], thermal: Table
+        self,
+        complex_: Complex,
+        values: Mapping[str, Table],
+        concentrations: Mapping[str, Table],
+        thermal: Table,
     ) -> None:
         self.complex, self.values, self.points = complex_, values, len(thermal)
         weights: dict[Term, Table] = {
-            term: -evaluate(coefficient, values) / thermal for term, coefficient in complex_.standard_energy.items()
+            term: -evaluate(coefficient, values) / thermal
+            for term, coefficient in complex_.standard_energy.items()
         }
         for ligand in complex_.ligands:
             free = evaluate(ligand.free_fraction, values) * concentrations[ligand.species]
@@ -40,7 +45,9 @@ class Ensemble:
         self.log_z, self.tables = self.plan.marginals(self.factors, self.points)
 
     def _plan(self, *groups: Term) -> Elimination:
-        return Elimination(self.complex.variables, [*(f.pattern.variables for f in self.factors), *groups])
+        return Elimination(
+            self.complex.variables, [*(f.pattern.variables for f in self.factors), *groups]
+        )
 
     def average(self, formula: Expr) -> Table:
         """⟨formula⟩. Taken whole where it can be: 1 − ⟨s⟩ would lose the digits of a small ⟨1 − s⟩."""
@@ -52,13 +59,17 @@ class Ensemble:
             plan = self._plan(group)
             home = plan.home(group)
             assert home is not None
-            return self._over(plan.cliques[home], plan.marginals(self.factors, self.points)[1][home], formula)
+            return self._over(
+                plan.cliques[home], plan.marginals(self.factors, self.points)[1][home], formula
+            )
         return self._by_parts(formula)
 
     def _over(self, clique: Sequence[str], probabilities: Table, formula: Expr) -> Table:
         axes = len(clique)
         values: dict[str, Any] = {
-            name: self.values[name].reshape(-1, *(1,) * axes) for name in names_in(formula) if name in self.values
+            name: self.values[name].reshape(-1, *(1,) * axes)
+            for name in names_in(formula)
+            if name in self.values
         }
         for axis, name in enumerate(clique):
             values[name] = np.arange(2.0).reshape(2, *(1,) * (axes - axis - 1))
@@ -78,7 +89,9 @@ class Ensemble:
     def probability(self, pattern: Pattern) -> Table:
         home = self.plan.home(pattern.variables)
         if home is not None:
-            return self._over(self.plan.cliques[home], self.tables[home], indicator(self.complex, pattern))
+            return self._over(
+                self.plan.cliques[home], self.tables[home], indicator(self.complex, pattern)
+            )
         otherwise = [Pattern.of({name: name in pattern.zeros}) for name in pattern.variables]
         log_z, _ = self.plan.collect([*self.factors, *forbidding(otherwise)], self.points)
         return np.exp(log_z - self.log_z)
@@ -87,5 +100,7 @@ class Ensemble:
         """−G/RT of each allowed state, as (point, state)."""
         total = np.zeros((self.points, len(states)))
         for pattern, weight in self.factors:
-            total[:, matching(states, pattern, self.complex.position)] += np.reshape(weight, (-1, 1))
+            total[:, matching(states, pattern, self.complex.position)] += np.reshape(
+                weight, (-1, 1)
+            )
         return total

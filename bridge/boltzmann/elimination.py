@@ -55,7 +55,9 @@ class Elimination:
         for (ones, zeros), log_weight in factors:
             home = self.home(ones | zeros)
             assert home is not None
-            where = (1 if n in ones else 0 if n in zeros else slice(None) for n in self.cliques[home])
+            where = (
+                1 if n in ones else 0 if n in zeros else slice(None) for n in self.cliques[home]
+            )
             part = tables[home][(slice(None), *where)]
             part += np.reshape(log_weight, (-1, *(1,) * (part.ndim - 1)))
         return tables
@@ -81,7 +83,9 @@ class Elimination:
                 tables[parent] += np.expand_dims(message - shift, axes)
         return total, tables
 
-    def marginals(self, factors: Iterable[Factor], points: int = 1) -> tuple[Table, dict[str, Table]]:
+    def marginals(
+        self, factors: Iterable[Factor], points: int = 1
+    ) -> tuple[Table, dict[str, Table]]:
         """ln Z, and the joint probabilities of each clique."""
         total, tables = self.collect(factors, points)
         for name in reversed(self.cliques):

@@ -40,12 +40,29 @@ def equilibrium_of(model: Model, scan: ScanArgument = None, states: bool = False
     }
     if states:
         for name in {"state", "complex", "free_energy", "probability"}.intersection([*data, *dims]):
-            raise UnsupportedError(f"the table of states needs the name {name!r}; rename the model's own")
-        table = xr.concat([each for _, each in parts], "point", join="outer", fill_value={"free_energy": np.inf, "probability": 0})
+            raise UnsupportedError(
+                f"the table of states needs the name {name!r}; rename the model's own"
+            )
+        table = xr.concat(
+            [each for _, each in parts],
+            "point",
+            join="outer",
+            fill_value={"free_energy": np.inf, "probability": 0},
+        )
         labels = [label.rpartition(" ") for label in table["state"].values.tolist()]
-        coords |= {"state": [bits for *_, bits in labels], "complex": ("state", [name for name, *_ in labels])}
-        data |= {name: ([*dims, "state"], table[name].values.reshape(*shape, -1)) for name in ("free_energy", "probability")}
-    attrs = {"model": model.name, "gibbsbridge": __version__, "observables": list(model.observables)}
+        coords |= {
+            "state": [bits for *_, bits in labels],
+            "complex": ("state", [name for name, *_ in labels]),
+        }
+        data |= {
+            name: ([*dims, "state"], table[name].values.reshape(*shape, -1))
+            for name in ("free_energy", "probability")
+        }
+    attrs = {
+        "model": model.name,
+        "gibbsbridge": __version__,
+        "observables": list(model.observables),
+    }
     return xr.Dataset(data, coords, attrs)
 
 
@@ -90,12 +107,23 @@ def _solve(models: list[Model], states: bool) -> tuple[dict[str, Table], xr.Data
             }
         known[name] = np.broadcast_to(evaluate(readout.formula, known | tallies), omega.shape)
     averages |= {name: known[name] for name in readouts}
-    tables = [_states(model, c, ensembles[n], values, concentrations) for n, c in model.complexes.items()] if states else []
+    tables = (
+        [
+            _states(model, c, ensembles[n], values, concentrations)
+            for n, c in model.complexes.items()
+        ]
+        if states
+        else []
+    )
     return averages, xr.concat(tables, "state") if tables else xr.Dataset()
 
 
 def _states(
-    model: Model, complex_: Complex, ensemble: Ensemble, values: dict[str, Table], concentrations: dict[str, Table]
+    model: Model,
+    complex_: Complex,
+    ensemble: Ensemble,
+    values: dict[str, Table],
+    concentrations: dict[str, Table],
 ) -> xr.Dataset:
     with model.document.at("complexes", complex_.name):
         states = allowed_states(complex_)
@@ -109,4 +137,6 @@ def _states(
         "free_energy": (("point", "state"), energies),
         "probability": (("point", "state"), np.exp(log_weights - ensemble.log_z[:, None])),
     }
-    return xr.Dataset(table, {"state": [f"{complex_.name} {each}" for each in bits]}).sortby("state")
+    return xr.Dataset(table, {"state": [f"{complex_.name} {each}" for each in bits]}).sortby(
+        "state"
+    )

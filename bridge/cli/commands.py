@@ -34,7 +34,9 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def gibbsbridge(
-    version: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
+    version: Annotated[
+        bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
 ) -> None:
     """From the free energy of a complex to SBML, COPASI, PySB and GillesPy2, and back.
 
@@ -48,19 +50,35 @@ def run(
     source: shared.Source,
     until: shared.Until,
     points: shared.Points = None,
-    engine: Annotated[str | None, Option(metavar="NAME", help="native, gillespy2, copasi, roadrunner or pysb.")] = None,
+    engine: Annotated[
+        str | None, Option(metavar="NAME", help="native, gillespy2, copasi, roadrunner or pysb.")
+    ] = None,
     method: shared.Method = None,
     runs: Annotated[int, Option(metavar="N", help="Trajectories.")] = 1,
-    seed: Annotated[int | None, Option(metavar="N", help="The same seed gives the same result.")] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="The same seed gives the same result.")
+    ] = None,
     jobs: shared.Jobs = None,
     settings: shared.Settings = None,
     scan: shared.Scan = None,
-    summary: Annotated[bool, Option("--summary", help="Keep only the mean and variance over the runs.")] = False,
-    stats: Annotated[bool, Option("--stats", help="Print the time-weighted mean, variance and eta.")] = False,
-    burn_in: Annotated[str | None, Option(metavar="TIME", help="Left out of --stats.  [default: a tenth]")] = None,
-    outputs: Annotated[str | None, Option(metavar="A,B", help="The columns to keep; parameters too.")] = None,
-    form: Annotated[str | None, Option(metavar="states|variables", help="[default: the faster]")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    summary: Annotated[
+        bool, Option("--summary", help="Keep only the mean and variance over the runs.")
+    ] = False,
+    stats: Annotated[
+        bool, Option("--stats", help="Print the time-weighted mean, variance and eta.")
+    ] = False,
+    burn_in: Annotated[
+        str | None, Option(metavar="TIME", help="Left out of --stats.  [default: a tenth]")
+    ] = None,
+    outputs: Annotated[
+        str | None, Option(metavar="A,B", help="The columns to keep; parameters too.")
+    ] = None,
+    form: Annotated[
+        str | None, Option(metavar="states|variables", help="[default: the faster]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
     csv: shared.Csv = None,
     plot: shared.Plot = None,
 ) -> None:
@@ -74,16 +92,35 @@ def run(
     stats = stats or burn_in is not None
     if stats and summary:
         raise InputError("--stats needs each run, which --summary does not keep")
-    if burn_in and duration(model.scale, burn_in, "burn-in", True) >= duration(model.scale, until, "until"):
+    if burn_in and duration(model.scale, burn_in, "burn-in", True) >= duration(
+        model.scale, until, "until"
+    ):
         raise InputError("the burn-in is as long as the run")
     if points is None:
         points = _STATISTICS_POINTS if stats else DEFAULT_POINTS
     names = [name.strip() for name in outputs.split(",")] if outputs else None
     cluster = dask_cluster(scheduler) if scheduler else contextlib.nullcontext()
     with cluster as executor, progress_bar(model.name) as progress:
-        result = run_model(model, until, points, engine, method, runs, seed, jobs, scan, summary, names, form, executor, progress)
+        result = run_model(
+            model,
+            until,
+            points,
+            engine,
+            method,
+            runs,
+            seed,
+            jobs,
+            scan,
+            summary,
+            names,
+            form,
+            executor,
+            progress,
+        )
     used = result.attrs
-    say(f"{used['engine']}, {used['method']}" + f", seed {used['seed']}" * (used["method"] == "ssa"))
+    say(
+        f"{used['engine']}, {used['method']}" + f", seed {used['seed']}" * (used["method"] == "ssa")
+    )
     if csv or not (stats or plot):
         with output(csv) as stream:
             write_trajectories(result, stream)
@@ -96,17 +133,46 @@ def run(
 @app.command()
 def export(
     source: shared.Source,
-    path: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Its extension gives the format; .py is PySB.")],
-    to: Annotated[str | None, Option(metavar="FORMAT", help="sbml, pysb, gillespy2, bngl, omex, copasi or toml.")] = None,
-    form: Annotated[str, Option(metavar="NAME", help="states, variables (SSA only), rules or energy.")] = "states",
-    target: Annotated[str | None, Option("--for", metavar="TOOL", help="Fit SBML to copasi, or to the SSA of roadrunner or gillespy2.")] = None,
-    level: Annotated[str, Option(metavar="3|3.1|2", help="The SBML level; 2 is Level 2 Version 4.")] = "3",
+    path: Annotated[
+        Path,
+        Option(
+            "--output", "-o", metavar="FILE", help="Its extension gives the format; .py is PySB."
+        ),
+    ],
+    to: Annotated[
+        str | None,
+        Option(metavar="FORMAT", help="sbml, pysb, gillespy2, bngl, omex, copasi or toml."),
+    ] = None,
+    form: Annotated[
+        str, Option(metavar="NAME", help="states, variables (SSA only), rules or energy.")
+    ] = "states",
+    target: Annotated[
+        str | None,
+        Option(
+            "--for",
+            metavar="TOOL",
+            help="Fit SBML to copasi, or to the SSA of roadrunner or gillespy2.",
+        ),
+    ] = None,
+    level: Annotated[
+        str, Option(metavar="3|3.1|2", help="The SBML level; 2 is Level 2 Version 4.")
+    ] = "3",
     method: shared.Method = None,
-    until: Annotated[str | None, Option(metavar="TIME", help="Of the time course in a .cps or an .omex.")] = None,
+    until: Annotated[
+        str | None, Option(metavar="TIME", help="Of the time course in a .cps or an .omex.")
+    ] = None,
     points: shared.Points = None,
     prune: Annotated[bool, Option("--prune", help="Drop the states that stay negligible.")] = False,
-    over: Annotated[list[str] | None, Option(metavar="LIGAND=LOW:HIGH", help="The range for --prune.  [default: 100-fold either way]")] = None,
-    below: Annotated[float | None, Option(help="The probability that --prune takes for negligible.  [default: 1e-6]")] = None,
+    over: Annotated[
+        list[str] | None,
+        Option(
+            metavar="LIGAND=LOW:HIGH", help="The range for --prune.  [default: 100-fold either way]"
+        ),
+    ] = None,
+    below: Annotated[
+        float | None,
+        Option(help="The probability that --prune takes for negligible.  [default: 1e-6]"),
+    ] = None,
     settings: shared.Settings = None,
 ) -> None:
     """Write the model for another tool."""
@@ -115,7 +181,9 @@ def export(
 
     model = loaded(source, settings, path)
     if prune or over or below is not None:
-        pruning = bridge.prune(model, dict(map(split_setting, over or [])), 1e-6 if below is None else below)
+        pruning = bridge.prune(
+            model, dict(map(split_setting, over or [])), 1e-6 if below is None else below
+        )
         model = pruning.model
         say(str(pruning))
     options = Options(form, target, 3 if level == "3" else level, method, until, points)
@@ -127,8 +195,15 @@ def export(
 @app.command("import")
 def import_(
     source: shared.Source,
-    path: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="The model file.  [default: standard output]")] = None,
-    repair: Annotated[bool, Option("--repair", help="Make the smallest change that restores detailed balance.")] = False,
+    path: Annotated[
+        Path | None,
+        Option(
+            "--output", "-o", metavar="FILE", help="The model file.  [default: standard output]"
+        ),
+    ] = None,
+    repair: Annotated[
+        bool, Option("--repair", help="Make the smallest change that restores detailed balance.")
+    ] = False,
     tolerance: shared.Tolerance = 0.05,
     as_json: shared.Json = False,
     settings: shared.Settings = None,
@@ -143,7 +218,9 @@ def import_(
         save_model(recovery.model, path, recovery.comments(), inputs_of(source, model))
     elif not as_json:
         if recovery.model.host is not None:
-            raise InputError("part of this network has to stay in an SBML file beside the model file; give -o FILE")
+            raise InputError(
+                "part of this network has to stay in an SBML file beside the model file; give -o FILE"
+            )
         show(toml_text(recovery.model.to_dict(), recovery.comments()).rstrip("\n"))
     say(str(recovery))
     if as_json:
@@ -167,7 +244,9 @@ def check(
 def equilibrium(
     source: shared.Source,
     scan: shared.Scan = None,
-    states: Annotated[bool, Option("--states", help="List each state's free energy and probability.")] = False,
+    states: Annotated[
+        bool, Option("--states", help="List each state's free energy and probability.")
+    ] = False,
     settings: shared.Settings = None,
     csv: shared.Csv = None,
     plot: shared.Plot = None,
@@ -180,7 +259,9 @@ def equilibrium(
     if csv or not plot:
         with output(csv) as stream:
             if states:
-                write_states(result, {name: each.variables for name, each in model.complexes.items()}, stream)
+                write_states(
+                    result, {name: each.variables for name, each in model.complexes.items()}, stream
+                )
             else:
                 write_averages(result, stream)
     if plot:
@@ -192,7 +273,9 @@ def show_(
     source: shared.Source,
     settings: shared.Settings = None,
     plot: shared.Plot = None,
-    graph: Annotated[str, Option(metavar="NAME", help="For --plot: interactions, states, or both if small.")] = "both",
+    graph: Annotated[
+        str, Option(metavar="NAME", help="For --plot: interactions, states, or both if small.")
+    ] = "both",
 ) -> None:
     """Print a summary, and draw the interaction network."""
     model = loaded(source, settings, plot=plot)
@@ -210,7 +293,9 @@ def compare(
     runs: Annotated[int, Option(metavar="N", help="SSA trajectories in each engine.")] = 24,
     seed: Annotated[int, Option(metavar="N")] = 0,
     jobs: shared.Jobs = None,
-    engines: Annotated[str | None, Option(metavar="A,B", help="[default: all that are installed]")] = None,
+    engines: Annotated[
+        str | None, Option(metavar="A,B", help="[default: all that are installed]")
+    ] = None,
     settings: shared.Settings = None,
     plot: shared.Plot = None,
 ) -> None:
@@ -218,7 +303,17 @@ def compare(
     model = loaded(source, settings, plot=plot)
     names = [name.strip() for name in engines.split(",")] if engines else None
     with progress_bar(model.name) as progress:
-        comparison = bridge.compare(model, until, 201 if points is None else points, method, runs, seed, jobs, engines=names, progress=progress)
+        comparison = bridge.compare(
+            model,
+            until,
+            201 if points is None else points,
+            method,
+            runs,
+            seed,
+            jobs,
+            engines=names,
+            progress=progress,
+        )
     show(comparison)
     if plot:
         bridge.plot(comparison, plot)

@@ -22,23 +22,37 @@ Source = Annotated[
 ]
 Settings = Annotated[
     list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="Change a parameter or an initial amount. Repeatable."),
+    Option(
+        "--set", metavar="NAME=VALUE", help="Change a parameter or an initial amount. Repeatable."
+    ),
 ]
 Until = Annotated[str, Option(metavar="TIME", help="The end time, such as 10h.")]
-Points = Annotated[int | None, Option(metavar="N", help="Output times, the first at 0.  [default: 201]")]
+Points = Annotated[
+    int | None, Option(metavar="N", help="Output times, the first at 0.  [default: 201]")
+]
 Method = Annotated[str | None, Option(metavar="ssa|ode", help="Stochastic or deterministic.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Processes.  [default: all cores]")]
 Scan = Annotated[
     list[str] | None,
-    Option(metavar="NAME=START:STOP:N", help="Vary a parameter or an amount; or NAME=A,B,C. Repeatable."),
+    Option(
+        metavar="NAME=START:STOP:N",
+        help="Vary a parameter or an amount; or NAME=A,B,C. Repeatable.",
+    ),
 ]
-Csv = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="The CSV.  [default: standard output]")]
-Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Save a picture: .png, .svg or .pdf.")]
+Csv = Annotated[
+    Path | None,
+    Option("--output", "-o", metavar="FILE", help="The CSV.  [default: standard output]"),
+]
+Plot = Annotated[
+    Path | None, Option("--plot", metavar="FILE", help="Save a picture: .png, .svg or .pdf.")
+]
 Json = Annotated[bool, Option("--json", help="Print the report as JSON.")]
 Tolerance = Annotated[float, Option(help="The largest |ln ΠK| of a cycle that counts as balanced.")]
 
 
-def loaded(source: str, settings: list[str] | None, output: Path | None = None, plot: Path | None = None) -> "Model":
+def loaded(
+    source: str, settings: list[str] | None, output: Path | None = None, plot: Path | None = None
+) -> "Model":
     """The model with its settings. The outputs are tried first, so that no long run is lost."""
     from bridge.formats.readers import load
     from bridge.scans import split_setting
@@ -46,7 +60,9 @@ def loaded(source: str, settings: list[str] | None, output: Path | None = None, 
     targets = [path for path in (output, plot) if path is not None]
     for path in targets:
         if os.path.isdir(path) or not os.path.isdir(path.parent):
-            raise InputError(f"{path}: can't be written: {'it is a folder' if os.path.isdir(path) else 'no such folder'}")
+            raise InputError(
+                f"{path}: can't be written: {'it is a folder' if os.path.isdir(path) else 'no such folder'}"
+            )
     if len({path.resolve() for path in targets}) < len(targets):
         raise InputError(f"{output}: -o and --plot name the same file")
     if plot is not None:

@@ -33,7 +33,9 @@ class Engine(NamedTuple):
     def load(self) -> type["Simulator"]:
         if self.extra and importlib.util.find_spec(self.package) is None:
             raise missing_extra(self.extra, f"the engine {self.name}")
-        found: type[Simulator] = getattr(importlib.import_module(f"{__name__}.{self.name}"), self.simulator)
+        found: type[Simulator] = getattr(
+            importlib.import_module(f"{__name__}.{self.name}"), self.simulator
+        )
         return found
 
 
@@ -41,8 +43,18 @@ ENGINES = {
     engine.name: engine
     for engine in (
         Engine("native", "NativeSimulator", "numba", "numba", ("ssa",)),
-        Engine("roadrunner", "RoadRunnerSimulator", "roadrunner", "libroadrunner", METHODS, "roadrunner", holds_on=True),
-        Engine("copasi", "CopasiSimulator", "COPASI", "python-copasi", METHODS, "copasi", holds_on=True),
+        Engine(
+            "roadrunner",
+            "RoadRunnerSimulator",
+            "roadrunner",
+            "libroadrunner",
+            METHODS,
+            "roadrunner",
+            holds_on=True,
+        ),
+        Engine(
+            "copasi", "CopasiSimulator", "COPASI", "python-copasi", METHODS, "copasi", holds_on=True
+        ),
         Engine("pysb", "PysbSimulator", "pysb", "pysb", ("ode", "ssa")),
         Engine("gillespy2", "GillesPy2Simulator", "gillespy2", "gillespy2", METHODS),
     )

@@ -15,7 +15,7 @@ from converters.equations import Equations, equations_of
 from converters.errors import InputError, UnsupportedError
 from converters.network import Network, plain_text
 from converters.segments import Advance, Change, run_in_segments
-from converters.stochastic import check_stochastic, check_steady_propensities, one_way
+from converters.stochastic import check_steady_propensities, check_stochastic, one_way
 from converters.timed import Firing, firings
 
 Series = NDArray[np.float64]
@@ -49,7 +49,9 @@ class Simulator(ABC):
             raise InputError(f"an engine runs the form `states` or `variables`, not {job.form!r}")
         if job.method == "ode":
             if job.form == "variables" or is_variables_form(job.model.host):
-                raise UnsupportedError(f"the variables form can't be run with --method ode. {ONLY_SSA}")
+                raise UnsupportedError(
+                    f"the variables form can't be run with --method ode. {ONLY_SSA}"
+                )
             return expand(job.model)
         form = job.form or ("variables" if fits_variables_form(job.model) else "states")
         return one_way(expand(job.model, form, whole=True))
@@ -87,7 +89,9 @@ class Segments:
         values = {each.target: each.value for each in firing.event.assignments}
 
         def change(state: dict[str, float], time: float) -> dict[str, float]:
-            return {name: self._equations.value(value, state, time) for name, value in values.items()}
+            return {
+                name: self._equations.value(value, state, time) for name, value in values.items()
+            }
 
         return firing.time, firing.strict, change
 

@@ -35,7 +35,9 @@ class CopasiSimulator(Simulator):
         self._references = self._session.references([ids[name] for name in job.outputs])
 
     def run(self, times: Series, seed: np.random.SeedSequence) -> Mapping[str, Any]:
-        task = self._session.set_up(self.job.method, times[-1], len(times), RELATIVE_TOLERANCE, self._tolerance)
+        task = self._session.set_up(
+            self.job.method, times[-1], len(times), RELATIVE_TOLERANCE, self._tolerance
+        )
         if self.job.method == "ssa":
             task.getMethod().getParameter("Use Random Seed").setBoolValue(True)
             task.getMethod().getParameter("Random Seed").setUIntValue(next(seeds_from(seed)))

@@ -18,11 +18,11 @@ from bridge.engines.base import (
 )
 from bridge.engines.workshop import kept
 from converters.equations import SBML_ENGINES, refusal
-from converters.stiffness import absolute_tolerance, first_step
 from converters.errors import EngineError, warn
 from converters.gillespy2.builder import build
 from converters.gillespy2.plan import ARITHMETIC, plan_of
 from converters.gillespy2.solving import has_compiler, run_from, ssa_solver
+from converters.stiffness import absolute_tolerance, first_step
 
 TARGET = "GillesPy2"
 _LARGEST_COUNT = 2**31
@@ -45,36 +45,59 @@ class GillesPy2Simulator(Simulator):
         gillespy2.log.setLevel(logging.ERROR)
         compiled = job.method == "ssa" and has_compiler()
         for name in () if compiled else sorted(plan.operators - ARITHMETIC):
-            raise refusal(f"{TARGET}'s solver in Python", f"{name}() of a quantity that changes", SBML_ENGINES)
+            raise refusal(
+                f"{TARGET}'s solver in Python", f"{name}() of a quantity that changes", SBML_ENGINES
+            )
         if not plan.reactions:
             return
         if job.method == "ode":
-            self._solver = gillespy2.ODESolver(build(replace(plan, discrete=False), with_events=False))
+            self._solver = gillespy2.ODESolver(
+                build(replace(plan, discrete=False), with_events=False)
+            )
             return
         if not compiled:
-            warn("no C++ compiler (g++) found: GillesPy2 falls back to its NumPy solver, which is far slower")
+            warn(
+                "no C++ compiler (g++) found: GillesPy2 falls back to its NumPy solver, which is far slower"
+            )
         # Values are passed at each run, so the points of a scan share one compiled solver.
-        shape = repr((plan.reactions, plan.names, list(plan.species), list(plan.parameters), compiled))
-        self._solver = kept(shape, lambda: ssa_solver(build(plan, with_events=False)), _remove_build)
+        shape = repr(
+            (plan.reactions, plan.names, list(plan.species), list(plan.parameters), compiled)
+        )
+        self._solver = kept(
+            shape, lambda: ssa_solver(build(plan, with_events=False)), _remove_build
+        )
 
     def run(self, times: Series, seed: np.random.SeedSequence) -> Mapping[str, Any]:
         plan, seeds = self._plan, seeds_from(seed)
 
-        def advance(state: dict[str, float], start: float, end: float, points: int) -> dict[str, Any]:
+        def advance(
+            state: dict[str, float], start: float, end: float, points: int
+        ) -> dict[str, Any]:
             if self._solver is None:
                 return {}
             values = plan.parameters | plan.species | state
             if plan.clock is not None:
                 values[plan.clock] = start
-            named = {plan.names[name]: value for name, value in values.items() if name in plan.names}
-            options = {"seed": next(seeds)} if self.job.method == "ssa" else {"integrator_options": self._settings}
-            if self.job.method == "ssa" and max(values[name] for name in plan.species) >= _LARGEST_COUNT:
+            named = {
+                plan.names[name]: value for name, value in values.items() if name in plan.names
+            }
+            options = (
+                {"seed": next(seeds)}
+                if self.job.method == "ssa"
+                else {"integrator_options": self._settings}
+            )
+            if (
+                self.job.method == "ssa"
+                and max(values[name] for name in plan.species) >= _LARGEST_COUNT
+            ):
                 raise EngineError(f"{TARGET} holds a count in 32 bits, and this model's is larger")
             series = run_from(self._solver, named, float(end - start), points, **options)
             found = {name: series[plan.names[name]] for name in self._variables}
             for name, counts in found.items() if self.job.method == "ssa" else ():
                 if counts.max() >= _LARGEST_COUNT:
-                    raise EngineError(f"the count of {name!r} fell below zero or overflowed in {TARGET}")
+                    raise EngineError(
+                        f"the count of {name!r} fell below zero or overflowed in {TARGET}"
+                    )
             return found
 
         return self._segments.run(advance, times)

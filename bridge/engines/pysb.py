@@ -19,13 +19,13 @@ from bridge.engines.base import (
 )
 from converters.bngl.bionetgen import require_bionetgen
 from converters.equations import Equations
-from converters.stiffness import absolute_tolerance, first_step
 from converters.errors import EngineError, UnsupportedError
 from converters.expression import Num, operators_in
 from converters.network import MassAction
 from converters.pysb.builder import build
 from converters.rulebased.patterns import Pattern
 from converters.rulebased.plan import plan_of
+from converters.stiffness import absolute_tolerance, first_step
 from converters.stochastic import is_whole
 
 _WIDEST_SPAN = 1e10
@@ -59,9 +59,13 @@ class PysbSimulator(Simulator):
     def run(self, times: Series, seed: np.random.SeedSequence) -> Mapping[str, Any]:
         seeds = seeds_from(seed)
         plan, index = self._plan, self._index
-        species = {name: index[pattern] for name, pattern in plan.species.items() if pattern in index}
+        species = {
+            name: index[pattern] for name, pattern in plan.species.items() if pattern in index
+        }
 
-        def advance(state: dict[str, float], start: float, end: float, points: int) -> dict[str, Any]:
+        def advance(
+            state: dict[str, float], start: float, end: float, points: int
+        ) -> dict[str, Any]:
             initials = np.zeros(len(index))
             initials[list(species.values())] = [state[name] for name in species]
             if plan.clock is not None:
@@ -75,10 +79,19 @@ class PysbSimulator(Simulator):
 
         return self._segments.run(advance, times)
 
-    def _ode(self, span: Series, initials: Series, values: dict[str, float], _: Iterator[int]) -> Series:
+    def _ode(
+        self, span: Series, initials: Series, values: dict[str, float], _: Iterator[int]
+    ) -> Series:
         if self._solver is None:
-            options = {"rtol": RELATIVE_TOLERANCE, "atol": self._tolerance, "mxstep": 500_000, "h0": self._first_step}
-            self._solver = ScipyOdeSimulator(self._model, integrator="lsoda", compiler="python", integrator_options=options)
+            options = {
+                "rtol": RELATIVE_TOLERANCE,
+                "atol": self._tolerance,
+                "mxstep": 500_000,
+                "h0": self._first_step,
+            }
+            self._solver = ScipyOdeSimulator(
+                self._model, integrator="lsoda", compiler="python", integrator_options=options
+            )
         assert self._solver is not None
         if self._timed:  # a long step could pass over a pulse
             self._solver.opts["hmax"] = (span[-1] - span[0]) / max(len(span) - 1, 100)
@@ -90,7 +103,9 @@ class PysbSimulator(Simulator):
                 raise EngineError(f"PySB's integrator failed: {failure}") from None
         return np.asarray(result.species)
 
-    def _ssa(self, span: Series, initials: Series, values: dict[str, float], seeds: Iterator[int]) -> Series:
+    def _ssa(
+        self, span: Series, initials: Series, values: dict[str, float], seeds: Iterator[int]
+    ) -> Series:
         """BioNetGen numbers the species in its own way, so it gets a model of its own."""
         plan = self._plan
         amounts = {f"start{index}__": float(amount) for index, amount in enumerate(initials)}
@@ -106,7 +121,9 @@ def _check_exact(equations: Equations) -> None:
     """BioNetGen's SSA rounds every amount, and keeps its total propensity by differences."""
     for name in equations.variables:
         if not is_whole(equations.initial[name]):
-            raise UnsupportedError(f"PySB's SSA would round the reservoir {name!r}; the engine native does not")
+            raise UnsupportedError(
+                f"PySB's SSA would round the reservoir {name!r}; the engine native does not"
+            )
     constants = {r.law.forward for r in equations.reactions if isinstance(r.law, MassAction)}
     sizes = [size for k in constants if (size := equations.value(k, {}, 0)) > 0]
     if sizes and max(sizes) > _WIDEST_SPAN * min(sizes):

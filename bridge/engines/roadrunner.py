@@ -43,7 +43,9 @@ class RoadRunnerSimulator(Simulator):
             self._runner.integrator.variable_step_size = False
         else:
             self._runner.integrator.relative_tolerance = RELATIVE_TOLERANCE
-            self._runner.integrator.absolute_tolerance = absolute_tolerance(network, per_volume=True)
+            self._runner.integrator.absolute_tolerance = absolute_tolerance(
+                network, per_volume=True
+            )
             self._runner.integrator.maximum_num_steps = 1_000_000
         self._fresh = True
 
@@ -56,7 +58,9 @@ class RoadRunnerSimulator(Simulator):
             return self._simulate(list(self.job.outputs), 0.0, float(times[-1]), len(times))
         runner.integrator.seed = next(seeds_from(seed))
 
-        def advance(state: dict[str, float], start: float, end: float, points: int) -> dict[str, Any]:
+        def advance(
+            state: dict[str, float], start: float, end: float, points: int
+        ) -> dict[str, Any]:
             for name, value in state.items():
                 runner.setValue(self._ids[name], value)
             return self._simulate(self._species, start, end, points)

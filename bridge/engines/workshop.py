@@ -15,7 +15,9 @@ _MOST = 6
 
 class _Shelf(threading.local):
     def __init__(self) -> None:
-        self.things: OrderedDict[Hashable, tuple[Any, Callable[[Any], None] | None, int]] = OrderedDict()
+        self.things: OrderedDict[Hashable, tuple[Any, Callable[[Any], None] | None, int]] = (
+            OrderedDict()
+        )
 
 
 _shelf = _Shelf()
@@ -25,7 +27,9 @@ def is_kept(key: Hashable) -> bool:
     return key in _shelf.things
 
 
-def kept(key: Hashable, make: Callable[[], _Thing], discard: Callable[[_Thing], None] | None = None) -> _Thing:
+def kept(
+    key: Hashable, make: Callable[[], _Thing], discard: Callable[[_Thing], None] | None = None
+) -> _Thing:
     """The thing under this key, made if need be. The one unused for longest makes room."""
     things = _shelf.things
     if key not in things:

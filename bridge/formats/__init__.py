@@ -26,12 +26,28 @@ FORMATS = {
     each.name: each
     for each in (
         Format("toml", (".toml",), "read_toml", "write_toml"),
-        Format("sbml", (".xml", ".sbml"), "read_sbml", "write_sbml", ("states", "variables"), ("target", "level")),
+        Format(
+            "sbml",
+            (".xml", ".sbml"),
+            "read_sbml",
+            "write_sbml",
+            ("states", "variables"),
+            ("target", "level"),
+        ),
         Format("pysb", (".py",), "read_python", "write_pysb", ("states", "rules", "energy")),
         Format("gillespy2", (), None, "write_gillespy2", ("states", "variables")),
         Format("bngl", (".bngl",), "read_bngl", "write_bngl", ("states", "rules", "energy")),
-        Format("copasi", (".cps",), "read_copasi", "write_copasi", ("states", "variables"), _COURSE),
-        Format("omex", (".omex",), "read_omex", "write_omex", ("states", "variables"), ("target", *_COURSE)),
+        Format(
+            "copasi", (".cps",), "read_copasi", "write_copasi", ("states", "variables"), _COURSE
+        ),
+        Format(
+            "omex",
+            (".omex",),
+            "read_omex",
+            "write_omex",
+            ("states", "variables"),
+            ("target", *_COURSE),
+        ),
         Format("net", (".net",), "read_net", None),
         Format("json", (".json",), "read_json", None),
     )
@@ -54,4 +70,6 @@ def format_for_writing(path: Path, name: str | None) -> Format:
         if path.suffix.lower() in each.extensions:
             return each
     extensions = ", ".join(extension for each in writable.values() for extension in each.extensions)
-    raise InputError(f"{path}: the extension does not give a format; use one of {extensions}, or --to")
+    raise InputError(
+        f"{path}: the extension does not give a format; use one of {extensions}, or --to"
+    )

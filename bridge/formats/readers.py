@@ -36,7 +36,9 @@ def load(source: Any) -> Model:
         if path.is_file() and zipfile.is_zipfile(path):
             return read_omex("", path)
         return _read(read_text(path), path)
-    packages = {kind.__module__.partition(".")[0]: kind.__name__ for kind in type(source).__mro__[::-1]}
+    packages = {
+        kind.__module__.partition(".")[0]: kind.__name__ for kind in type(source).__mro__[::-1]
+    }
     if "pysb" in packages and hasattr(source, "rules"):
         from converters.pysb.reader import read_pysb
 
@@ -51,18 +53,29 @@ def load(source: Any) -> Model:
 def path_of(source: str | os.PathLike[str]) -> Path:
     """The file, or else the shipped example of that name."""
     path = Path(source)
-    if "\0" not in str(path) and os.path.exists(path) and not (path.is_dir() and str(source) in shipped.names()):
+    if (
+        "\0" not in str(path)
+        and os.path.exists(path)
+        and not (path.is_dir() and str(source) in shipped.names())
+    ):
         return path
     if str(source) in shipped.names():
         return shipped.path(str(source))
-    hint = suggestion(str(source).removesuffix(".toml"), shipped.names()) or "`gibbsbridge examples` lists the examples"
+    hint = (
+        suggestion(str(source).removesuffix(".toml"), shipped.names())
+        or "`gibbsbridge examples` lists the examples"
+    )
     raise InputError(f"{source}: no such file or example; {hint}")
 
 
 def _read(text: str, path: Path | None) -> Model:
     suffix = Path(path.name.removesuffix(".gz")).suffix.lower() if path else ""
     by_name = next((each.name for each in FORMATS.values() if suffix in each.extensions), "toml")
-    signs = {name: sign for name, sign in _SIGNS.items() if by_name != "pysb" or name not in ("net", "bngl")}
+    signs = {
+        name: sign
+        for name, sign in _SIGNS.items()
+        if by_name != "pysb" or name not in ("net", "bngl")
+    }
     name = next((name for name, sign in signs.items() if re.search(sign, text)), by_name)
     if not text.strip():
         raise InputError(f"{path or 'the text'}: it is empty")

@@ -13,13 +13,13 @@ from bridge.model.model import Model
 from bridge.model.writing import companions, save_model, toml_text
 from bridge.simulation.planning import counts_molecules, duration, outputs_of, whole_number
 from converters.copasi.starter import with_starter
-from converters.stiffness import STIFF, absolute_tolerance
 from converters.equations import equations_of
 from converters.errors import InputError, UnsupportedError, unknown, warn
 from converters.expression import number
 from converters.files import refuse_to_replace, replacing, write_text
 from converters.identifiers import escape
 from converters.network import Network, plain_text
+from converters.stiffness import STIFF, absolute_tolerance
 from converters.stochastic import check_stochastic, corrected_by_copasi, one_way, with_propensities
 from converters.timecourse import TimeCourse
 
@@ -45,12 +45,16 @@ class Options:
     points: int | None = None
 
 
-def save(model: Model, path: Path, to: str | None, options: Options, inputs: Collection[Path] = ()) -> None:
+def save(
+    model: Model, path: Path, to: str | None, options: Options, inputs: Collection[Path] = ()
+) -> None:
     """None of `inputs` is replaced."""
     chosen = format_for_writing(path, to)
     for option in fields(Options)[1:]:
         if option.name not in chosen.options and getattr(options, option.name) != option.default:
-            takers = ", ".join(each.name for each in FORMATS.values() if option.name in each.options)
+            takers = ", ".join(
+                each.name for each in FORMATS.values() if option.name in each.options
+            )
             flag = _FLAGS.get(option.name, f"--{option.name}")
             raise InputError(f"{flag} does not apply to the format {chosen.name}, only to {takers}")
     if options.form != "states":
@@ -66,7 +70,11 @@ def advice(model: Model, path: Path, to: str | None, options: Options) -> Iterat
         yield ONLY_SSA
     if options.target in ("roadrunner", "gillespy2"):
         yield _PROPENSITIES.format(options.target)
-    elif options.target is None and options.form == "states" and format_for_writing(path, to).name == "sbml":
+    elif (
+        options.target is None
+        and options.form == "states"
+        and format_for_writing(path, to).name == "sbml"
+    ):
         offs = [rate for each in model.complexes.values() for rate in step_rates(model, each)[1]]
         if max(offs, default=0) > STIFF:
             yield f"Off rates reach {max(offs):.0e}/s, which can stop COPASI's integrator; for COPASI, add --for copasi."
@@ -93,7 +101,9 @@ def network_for_sbml(model: Model, form: str, target: str | None) -> Network:
     network = expand(model, form, whole=target in ("roadrunner", "gillespy2"))
     if target in (None, "copasi") and (target or model.host is None):
         for name in corrected_by_copasi(network):
-            warn(f"COPASI's SSA multiplies the `rate` of {name!r} by (A - 1)/A unless its model is set to stochastic")
+            warn(
+                f"COPASI's SSA multiplies the `rate` of {name!r} by (A - 1)/A unless its model is set to stochastic"
+            )
     if target is None:
         return network
     if target == "copasi":
@@ -169,7 +179,9 @@ def _course(model: Model, network: Network, options: Options) -> TimeCourse:
     if method not in ("ssa", "ode"):
         raise InputError(unknown("method", method, ("ssa", "ode")))
     if method == "ode" and only_ssa:
-        raise UnsupportedError("this form and target are exact only under SSA, so --method ode is refused")
+        raise UnsupportedError(
+            "this form and target are exact only under SSA, so --method ode is refused"
+        )
     if method == "ssa":
         check_stochastic(equations_of(network, "SSA"))
     last = max((number(event.at, model.values) for event in model.events), default=0)
@@ -177,7 +189,9 @@ def _course(model: Model, network: Network, options: Options) -> TimeCourse:
     until = usual if options.until is None else duration(model.scale, options.until, "until")
     points = 201 if options.points is None else whole_number(options.points, "points", 2)
     ids = escape(network.ids)
-    return TimeCourse(method, until, points, tuple(ids[name] for name in outputs_of(model, None) if name in ids))
+    return TimeCourse(
+        method, until, points, tuple(ids[name] for name in outputs_of(model, None) if name in ids)
+    )
 
 
 def _for_time_course(model: Model, options: Options) -> tuple[Network, TimeCourse]:
@@ -201,7 +215,13 @@ def write_copasi(model: Model, path: Path, options: Options) -> None:
     session.load_sbml(write_sbml(with_propensities(network) if as_propensities else network))
     if as_propensities:
         session.take_laws_as_propensities()
-    session.set_up(course.method, course.until, course.points, 1e-8, absolute_tolerance(network, per_volume=True))
+    session.set_up(
+        course.method,
+        course.until,
+        course.points,
+        1e-8,
+        absolute_tolerance(network, per_volume=True),
+    )
     session.add_plot(model.name, course.outputs)
     write_text(path, session.text())
 
@@ -211,8 +231,14 @@ def write_omex(model: Model, path: Path, options: Options) -> None:
     from converters.sbml.writer import write_sbml
 
     network, course = _for_time_course(model, options)
-    if course.method == "ssa" and options.target in (None, "copasi") and with_propensities(network) != network:
-        warn("this archive's law for 2 A is right in COPASI's SSA; use --for roadrunner for tools built on libRoadRunner")
+    if (
+        course.method == "ssa"
+        and options.target in (None, "copasi")
+        and with_propensities(network) != network
+    ):
+        warn(
+            "this archive's law for 2 A is right in COPASI's SSA; use --for roadrunner for tools built on libRoadRunner"
+        )
     others = {} if model.host else {"model.toml": toml_text(model.to_dict())}
     with replacing(path) as scratch:
         omex.write_omex(scratch, write_sbml(network), network, course, others)

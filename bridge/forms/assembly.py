@@ -14,7 +14,22 @@ from bridge.model.steps import Step, as_formula, in_context
 from converters.definitions import depending_on, needed_by
 from converters.dimensions import with_dimensions
 from converters.errors import warn
-from converters.expression import NOW, ONE, ZERO, Expr, Num, Op, Sym, add, apply, mul, names_in, number, show, substitute
+from converters.expression import (
+    NOW,
+    ONE,
+    ZERO,
+    Expr,
+    Num,
+    Op,
+    Sym,
+    add,
+    apply,
+    mul,
+    names_in,
+    number,
+    show,
+    substitute,
+)
 from converters.identifiers import Namer
 from converters.network import (
     NO_META,
@@ -41,7 +56,9 @@ COMPARTMENT, ENTITY, NON_COVALENT_COMPLEX = 290, 240, 253
 FORWARD_CONSTANT, REVERSE_CONSTANT = 153, 156
 BINDING, DISSOCIATION, CONFORMATIONAL_TRANSITION, PROCESS = 177, 180, 181, 375
 
-_KINDS = {term: Meta(sbo=term) for term in (BINDING, DISSOCIATION, CONFORMATIONAL_TRANSITION, PROCESS)}
+_KINDS = {
+    term: Meta(sbo=term) for term in (BINDING, DISSOCIATION, CONFORMATIONAL_TRANSITION, PROCESS)
+}
 
 LocalStep = tuple[dict[str, int], dict[str, int], tuple[MassAction, MassAction]]
 """The ligands taken up, those released, and the forward and reverse laws."""
@@ -55,7 +72,9 @@ class Form(ABC):
 
     def __init__(self, model: Model, whole: bool) -> None:
         self.model, self.whole = model, whole
-        self.namer = Namer([*model.names, *(r.name for r in model.reactions), *(e.name for e in model.events)])
+        self.namer = Namer(
+            [*model.names, *(r.name for r in model.reactions), *(e.name for e in model.events)]
+        )
         self.thermal = Sym(model.thermal_name)
         self.formulas = dict(model.parameters)
         self.about: dict[str, Meta] = {model.thermal_name: Meta("thermal energy")}
@@ -87,7 +106,9 @@ class Form(ABC):
 
     def network(self) -> Network:
         model = self.model
-        if model.host and not (model.species or model.complexes or model.reactions or model.observables or model.events):
+        if model.host and not (
+            model.species or model.complexes or model.reactions or model.observables or model.events
+        ):
             return model.host
         for name, pool in model.species.items():
             start = self.amount(pool.initial, name, pool.fixed)
@@ -99,19 +120,28 @@ class Form(ABC):
             self.add_complex(complex_)
         for process in model.reactions:
             if process.complex is None:
-                self.add_reaction(process.name, process.reactants, process.products, self.law(process, process.law))
+                self.add_reaction(
+                    process.name,
+                    process.reactants,
+                    process.products,
+                    self.law(process, process.law),
+                )
             else:
                 self.add_process(process, model.complexes[process.complex])
         for name, readout in self.readouts().items():
             tallies = {key: self.tally(tally) for key, tally in readout.tallies.items()}
-            self.observables.append(Observable(name, substitute(readout.formula, tallies), meta=Meta(name)))
+            self.observables.append(
+                Observable(name, substitute(readout.formula, tallies), meta=Meta(name))
+            )
         return self._finished(self._events())
 
     @cached_property
     def omega(self) -> Expr:
         """Ω = N_A × volume, which turns mol/L into molecules."""
         avogadro, omega = self.namer.fresh("N_A"), self.namer.fresh("Omega")
-        self.formulas[avogadro] = Num(AVOGADRO / self.model.scale.molecules, AMOUNT / Dimension(mole=1))
+        self.formulas[avogadro] = Num(
+            AVOGADRO / self.model.scale.molecules, AMOUNT / Dimension(mole=1)
+        )
         self.formulas[omega] = Sym(avogadro) * Sym(self.model.volume_name)
         self.about |= {avogadro: Meta("amount per mole"), omega: Meta("amount per mol/L")}
         return Sym(omega)
@@ -128,8 +158,17 @@ class Form(ABC):
             return Num(float(round(molecules)))
         return amount.value * self.omega if names else Num(molecules)
 
-    def add_species(self, name: str, start: Expr | None, meta: Meta, boundary: bool = False, structure: Structure | None = None) -> None:
-        self.species.append(Species(name, self.model.volume_name, start, boundary, structure=structure, meta=meta))
+    def add_species(
+        self,
+        name: str,
+        start: Expr | None,
+        meta: Meta,
+        boundary: bool = False,
+        structure: Structure | None = None,
+    ) -> None:
+        self.species.append(
+            Species(name, self.model.volume_name, start, boundary, structure=structure, meta=meta)
+        )
 
     def constant(self, label: str, formula: Expr, sbo: int = FORWARD_CONSTANT) -> Expr:
         """A parameter for a rate constant; the same one for the same formula. It stays live."""
@@ -146,7 +185,9 @@ class Form(ABC):
     def mass_action(self, constant: Expr) -> MassAction:
         return self._laws.setdefault(constant, MassAction(constant))
 
-    def law(self, process: Process, formula: Expr, context: Iterable[str] = ()) -> MassAction | Expr:
+    def law(
+        self, process: Process, formula: Expr, context: Iterable[str] = ()
+    ) -> MassAction | Expr:
         """A reaction's law in molecules, from its `k` or `rate` in one context."""
         if not process.mass_action:
             return formula
@@ -155,7 +196,9 @@ class Form(ABC):
             formula /= self.omega ** (order - 1)
         return self.mass_action(self.constant("_".join(["k", process.name, *context]), formula))
 
-    def on_and_off(self, step: Step, change: Iterable[float], on: Expr, energy: Expr) -> tuple[Expr, Expr]:
+    def on_and_off(
+        self, step: Step, change: Iterable[float], on: Expr, energy: Expr
+    ) -> tuple[Expr, Expr]:
         """The step's two constants in molecules, by detailed balance."""
 
         def per_molecule(constant: Expr, counts: list[int]) -> Expr:
@@ -178,10 +221,18 @@ class Form(ABC):
         energy = add(*(c for term, c in step.energy_change.items() if term <= ones))
         forward, reverse = self.on_and_off(step, change, on, energy)
         label = "_".join([step.name, *step.complex.ordered(ones)])
-        constants = self.constant(f"k_on_{label}", forward), self.constant(f"k_off_{label}", reverse, REVERSE_CONSTANT)
-        return *self.ligands_in(step, change), (self.mass_action(constants[0]), self.mass_action(constants[1]))
+        constants = (
+            self.constant(f"k_on_{label}", forward),
+            self.constant(f"k_off_{label}", reverse, REVERSE_CONSTANT),
+        )
+        return *self.ligands_in(step, change), (
+            self.mass_action(constants[0]),
+            self.mass_action(constants[1]),
+        )
 
-    def ligands_in(self, step: Step, change: Iterable[float]) -> tuple[dict[str, int], dict[str, int]]:
+    def ligands_in(
+        self, step: Step, change: Iterable[float]
+    ) -> tuple[dict[str, int], dict[str, int]]:
         """The free molecules before and after the step."""
         sides: tuple[dict[str, int], dict[str, int]] = {}, {}
         for side, counts in zip(sides, step.exchange(change)):
@@ -199,16 +250,22 @@ class Form(ABC):
         kind: int = PROCESS,
     ) -> None:
         # Simulators count 2 X as X(X − 1) even where X is a reservoir, which is never used up.
-        held = {s: n for s, n in reactants.items() if s in self.held or (n > 1 and s in self.reservoirs)}
+        held = {
+            s: n for s, n in reactants.items() if s in self.held or (n > 1 and s in self.reservoirs)
+        }
         if held and isinstance(law, MassAction):
             law = MassAction(mul(law.forward, *(Sym(s) for s, n in held.items() for _ in range(n))))
         if held or self.held:
             reactants = {s: n for s, n in reactants.items() if s not in held}
             products = {s: n for s, n in products.items() if s not in self.held}
         if reactants or products:
-            self.reactions.append(Reaction(name, self._side(reactants), self._side(products), law, meta=_KINDS[kind]))
+            self.reactions.append(
+                Reaction(name, self._side(reactants), self._side(products), law, meta=_KINDS[kind])
+            )
 
-    def add_catalysed(self, label: str, state: str, process: Process, law: MassAction | Expr) -> None:
+    def add_catalysed(
+        self, label: str, state: str, process: Process, law: MassAction | Expr
+    ) -> None:
         """Add a reaction that happens for each copy in a state, and leaves that as it is."""
         law = law if isinstance(law, MassAction) else law * Sym(state)
         sides = ({state: 1, **side} for side in (process.reactants, process.products))
@@ -230,9 +287,17 @@ class Form(ABC):
         """Add both directions of a step; a law of None leaves one out."""
         growth = sum(before.values()) - sum(after.values())
         kinds = (BINDING, DISSOCIATION) if growth > 0 else (DISSOCIATION, BINDING)
-        for name, left, right, law, kind in zip(names, (before, after), (after, before), laws, kinds):
+        for name, left, right, law, kind in zip(
+            names, (before, after), (after, before), laws, kinds
+        ):
             if law is not None:
-                self.add_reaction(self.namer.fresh(name), left, right, law, kind if growth else CONFORMATIONAL_TRANSITION)
+                self.add_reaction(
+                    self.namer.fresh(name),
+                    left,
+                    right,
+                    law,
+                    kind if growth else CONFORMATIONAL_TRANSITION,
+                )
 
     def _events(self) -> tuple[Event, ...]:
         """Events at one time happen in the order of the file."""
@@ -240,7 +305,12 @@ class Form(ABC):
         times = [number(event.at, model.values) for event in model.events]
         for index, event in enumerate(model.events):
             assignments = tuple(
-                Assignment(name, self.amount(value, name, name in self.reservoirs) if value.is_concentration else value.value)
+                Assignment(
+                    name,
+                    self.amount(value, name, name in self.reservoirs)
+                    if value.is_concentration
+                    else value.value,
+                )
                 for name, value in event.values.items()
             )
             shared = times.count(times[index]) > 1
@@ -270,14 +340,27 @@ class Form(ABC):
         }
         # An infinite energy has done its work in the list of states. Left in, it would look
         # as if it could be changed.
-        infinite = {name for name, value in model.values.items() if name in model.parameters and math.isinf(value)}
+        infinite = {
+            name
+            for name, value in model.values.items()
+            if name in model.parameters and math.isinf(value)
+        }
         if infinite:
             others = [f for name, f in self.formulas.items() if name not in infinite]
-            others += [law for r in self.reactions if (law := r.rate)] + [o.value for o in self.observables]
+            others += [law for r in self.reactions if (law := r.rate)] + [
+                o.value for o in self.observables
+            ]
             infinite -= needed_by({name for f in others for name in names_in(f)}, self.formulas)
         size = self.formulas[volume]
         parts["compartments"] = (
-            Compartment(volume, None if volume in ruled else size, volume not in ruled, 3, VOLUME, Meta("cell", sbo=COMPARTMENT)),
+            Compartment(
+                volume,
+                None if volume in ruled else size,
+                volume not in ruled,
+                3,
+                VOLUME,
+                Meta("cell", sbo=COMPARTMENT),
+            ),
         )
         parts["parameters"] = tuple(
             Parameter(
@@ -291,7 +374,9 @@ class Form(ABC):
             if name != volume and name not in infinite
         )
         parts["assignment_rules"] = tuple(
-            Assignment(name, f) for name, f in self.formulas.items() if name in ruled and name not in infinite
+            Assignment(name, f)
+            for name, f in self.formulas.items()
+            if name in ruled and name not in infinite
         )
         if model.host is not None:
             return extended(changeable(model.host, stepping), **parts)
@@ -300,7 +385,9 @@ class Form(ABC):
             **parts,
             units=units_of(model.scale),
             meta=Meta(model.name, self._notes(infinite)),
-            source=json.dumps({"form": self.name, "model": model.to_dict()}).replace("&", "\\u0026"),
+            source=json.dumps({"form": self.name, "model": model.to_dict()}).replace(
+                "&", "\\u0026"
+            ),
         )
         return with_dimensions(network, self._hints(infinite))
 
@@ -318,7 +405,11 @@ class Form(ABC):
             if len(energy) < 4000:
                 paragraphs.append(f"The free energy of {complex_.name}, in kcal/mol: {energy}")
         if self.model.complexes:
-            paragraphs.append(f"{self.explanation} Every off rate follows from the energies by detailed balance.")
+            paragraphs.append(
+                f"{self.explanation} Every off rate follows from the energies by detailed balance."
+            )
         if infinite:
-            paragraphs.append(f"Infinite, and left out with the states that they forbid: {', '.join(sorted(infinite))}.")
+            paragraphs.append(
+                f"Infinite, and left out with the states that they forbid: {', '.join(sorted(infinite))}."
+            )
         return "\n\n".join(filter(None, paragraphs))

@@ -12,7 +12,9 @@ from converters.network import MassAction, Network
 
 class EnergyForm(RulesForm):
     name = "energy"
-    explanation = "A complex is one molecule with a site for each variable; each term is an energy pattern."
+    explanation = (
+        "A complex is one molecule with a site for each variable; each term is an energy pattern."
+    )
 
     def __init__(self, model: Model, whole: bool) -> None:
         super().__init__(model, whole)
@@ -25,9 +27,14 @@ class EnergyForm(RulesForm):
             return
         for term, energy in complex_.standard_energy.items():
             # An energy rule counts molecules, so each ligand's standard state becomes one molecule.
-            shifts = [Op("ln", (self._activity(each),)) * -each.bound.get(term, 0) for each in complex_.ligands]
+            shifts = [
+                Op("ln", (self._activity(each),)) * -each.bound.get(term, 0)
+                for each in complex_.ligands
+            ]
             if term:
-                self._energies.append((self.pattern(complex_, Pattern(term)), add(energy / self.thermal, *shifts)))
+                self._energies.append(
+                    (self.pattern(complex_, Pattern(term)), add(energy / self.thermal, *shifts))
+                )
 
     def _activity(self, ligand: Ligand) -> Expr:
         """The concentration that one molecule gives; for a ligand held as a parameter, that all give."""
@@ -38,16 +45,28 @@ class EnergyForm(RulesForm):
         """An energy rule has one on rate, one exchange of ligands, and no forbidden context."""
         complex_, changes = step.complex, list(step.changes())
         varies = any(term for terms in step.binding for term, n in terms.items() if n)
-        if varies or step.blocked_before or step.blocked_after or not complex_.on.keys().isdisjoint(names_in(step.on)):
+        if (
+            varies
+            or step.blocked_before
+            or step.blocked_after
+            or not complex_.on.keys().isdisjoint(names_in(step.on))
+        ):
             super().add_rules(step)
             return
         taken, released = self.ligands_in(step, changes[0])
-        if max([0, *taken.values(), *released.values()]) > 1:  # symmetry factors differ by direction
+        if (
+            max([0, *taken.values(), *released.values()]) > 1
+        ):  # symmetry factors differ by direction
             super().add_rules(step)
             return
         on = self.constant(f"k_on_{step.name}", self.on_and_off(step, changes[0], step.on, ZERO)[0])
         before, after = (self.pattern(complex_, side) for side in (step.before, step.after))
-        self.add_reaction(self.namer.fresh(f"{complex_.name}_{step.name}"), {before: 1, **taken}, {after: 1, **released}, MassAction(on))
+        self.add_reaction(
+            self.namer.fresh(f"{complex_.name}_{step.name}"),
+            {before: 1, **taken},
+            {after: 1, **released},
+            MassAction(on),
+        )
         self.reactions[-1] = replace(self.reactions[-1], by_energy=True)
 
     def network(self) -> Network:

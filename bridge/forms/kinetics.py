@@ -7,7 +7,16 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from bridge.boltzmann.elimination import TooWideError, lowest_state
-from bridge.model.cubes import States, avoiding, columns, every_state, mask_of, matching, names_of, positions
+from bridge.model.cubes import (
+    States,
+    avoiding,
+    columns,
+    every_state,
+    mask_of,
+    matching,
+    names_of,
+    positions,
+)
 from bridge.model.model import Model
 from bridge.model.parts import Complex, Pattern
 from bridge.model.states import allowed_states
@@ -23,7 +32,14 @@ def check_kinetics(model: Model) -> None:
             with model.document.at(*step.key):
                 _check(model, complex_, step.on, "the on rate", step.before, step.blocked_after)
                 off = _off_rate(model, step)
-                _check(model, complex_, off, f"the off rate of {step.name}", step.after, step.blocked_before)
+                _check(
+                    model,
+                    complex_,
+                    off,
+                    f"the off rate of {step.name}",
+                    step.after,
+                    step.blocked_before,
+                )
         with model.document.at("complexes", complex_.name):
             _check_reach(model, complex_, steps)
     for process in model.reactions:
@@ -50,9 +66,16 @@ def step_rates(model: Model, complex_: Complex) -> tuple[list[float], list[float
         if wide:
             bits = dict.fromkeys(names, np.arange(2.0))
         else:
-            inside = [p for n in names for p in complex_.forbidden_with.get(n, ()) if p.variables <= set(names)]
+            inside = [
+                p
+                for n in names
+                for p in complex_.forbidden_with.get(n, ())
+                if p.variables <= set(names)
+            ]
             contexts = every_state(len(names))
-            bits = columns(contexts[avoiding(contexts, [*blocked, *inside], positions(names))], names)
+            bits = columns(
+                contexts[avoiding(contexts, [*blocked, *inside], positions(names))], names
+            )
         for found, formula in ((ons, step.on), (offs, _off_rate(model, step))):
             values = evaluate(formula, ChainMap(bits, model.values))  # type: ignore[arg-type]
             found += [values[values > 0].min(), values.max()] if (values > 0).any() else []
@@ -80,7 +103,9 @@ def _check(
     where = where or Pattern()
     named = names_in(formula).keys()
     names = complex_.ordered(name for name in named if name in complex_.on)
-    if len(names) > MAX_TABLE_CONTEXT or not all(n in complex_.on or n in model.parameters for n in named):
+    if len(names) > MAX_TABLE_CONTEXT or not all(
+        n in complex_.on or n in model.parameters for n in named
+    ):
         return
     contexts = every_state(len(names))
     known = {name: model.values[name] for name in named if name in model.parameters}
@@ -95,7 +120,9 @@ def _check(
             raise InputError(f"{what} {fault} in the state {complex_.describe(state)}")
 
 
-def _state_with(complex_: Complex, known: Pattern, barred: Iterable[Pattern]) -> frozenset[str] | None:
+def _state_with(
+    complex_: Complex, known: Pattern, barred: Iterable[Pattern]
+) -> frozenset[str] | None:
     """An allowed state that matches `known` and none of the barred patterns."""
     left = [p for each in (*complex_.forbidden, *barred) if (p := each.given(known)) is not None]
     if Pattern() in left:
@@ -116,7 +143,11 @@ def edges(step: Step, states: States) -> tuple[States, States]:
 
 
 def _check_reach(model: Model, complex_: Complex, steps: list[Step]) -> None:
-    free = {s.name for s in steps if s.uptake is not None and complex_.on.keys().isdisjoint(names_in(s.on))}
+    free = {
+        s.name
+        for s in steps
+        if s.uptake is not None and complex_.on.keys().isdisjoint(names_in(s.on))
+    }
     fixed = {name for p in complex_.forbidden if len(p.variables) == 1 for name in p.ones}
     if free | fixed == complex_.on.keys() and not any(p.zeros for p in complex_.forbidden):
         return  # every state leads to the empty one, a variable at a time
@@ -125,7 +156,9 @@ def _check_reach(model: Model, complex_: Complex, steps: list[Step]) -> None:
     except LimitError:
         moved = fixed.union(*(step.before.ones ^ step.after.ones for step in steps))
         for name in complex_.ordered(complex_.on.keys() - moved):
-            raise InputError(f"{name!r} can never change: it has no on rate and no transition") from None
+            raise InputError(
+                f"{name!r} can never change: it has no on rate and no transition"
+            ) from None
         return
     # A parameter that is zero just now may be set later, so only the formula's shape counts.
     values = {name: value or 0.37 for name, value in model.values.items()}

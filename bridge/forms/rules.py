@@ -19,13 +19,19 @@ MAX_CONTEXTS = 1 << 14
 
 class RulesForm(Form):
     name = "rules"
-    explanation = "A complex is one molecule with a site for each variable; each rule is one local context."
+    explanation = (
+        "A complex is one molecule with a site for each variable; each rule is one local context."
+    )
 
     def __init__(self, model: Model, whole: bool) -> None:
         super().__init__(model, whole)
         self._ids: dict[tuple[str, Pattern], str] = {}
         # NFsim would round a reservoir to whole molecules.
-        self.held = {name for name, pool in model.species.items() if pool.fixed and not is_whole(model.amount(pool.initial))}
+        self.held = {
+            name
+            for name, pool in model.species.items()
+            if pool.fixed and not is_whole(model.amount(pool.initial))
+        }
 
     def network(self) -> Network:
         network = super().network()
@@ -42,7 +48,9 @@ class RulesForm(Form):
                 label = [*complex_.ordered(pattern.ones)[:12], "only"]
             self._ids[key] = self.namer.fresh("_".join([complex_.name, *(label or ["any"])]))
             structure = Structure(complex_.name, tuple(sites), states)
-            self.add_species(self._ids[key], start, Meta(sbo=NON_COVALENT_COMPLEX), structure=structure)
+            self.add_species(
+                self._ids[key], start, Meta(sbo=NON_COVALENT_COMPLEX), structure=structure
+            )
         return self._ids[key]
 
     def add_complex(self, complex_: Complex) -> None:
@@ -69,10 +77,17 @@ class RulesForm(Form):
                 continue
             taken, released, laws = local
             a, b = (
-                self.pattern(complex_, Pattern(side.ones | context.ones, side.zeros | context.zeros))
+                self.pattern(
+                    complex_, Pattern(side.ones | context.ones, side.zeros | context.zeros)
+                )
                 for side in (step.before, step.after)
             )
-            self.add_step((f"{a}__{step.name}_on", f"{b}__{step.name}_off"), {a: 1, **taken}, {b: 1, **released}, laws)
+            self.add_step(
+                (f"{a}__{step.name}_on", f"{b}__{step.name}_off"),
+                {a: 1, **taken},
+                {b: 1, **released},
+                laws,
+            )
 
     def add_process(self, process: Process, complex_: Complex) -> None:
         for context in contexts(complex_, [], [process.law]):
@@ -97,7 +112,10 @@ class RulesForm(Form):
 
 
 def contexts(
-    complex_: Complex, terms: Sequence[Pattern], formulas: Sequence[Expr], blocked: Sequence[Pattern] = ()
+    complex_: Complex,
+    terms: Sequence[Pattern],
+    formulas: Sequence[Expr],
+    blocked: Sequence[Pattern] = (),
 ) -> Iterator[Pattern]:
     """Disjoint patterns, in each of which every term and formula has one value.
 
@@ -112,7 +130,9 @@ def contexts(
         if not mentions:
             found += 1
             if found > MAX_CONTEXTS:
-                raise LimitError(f"this needs more rules than the limit of {MAX_CONTEXTS:,}; use --form variables")
+                raise LimitError(
+                    f"this needs more rules than the limit of {MAX_CONTEXTS:,}; use --form variables"
+                )
             yield known
             continue
         name = max(complex_.ordered(mentions), key=mentions.__getitem__)
@@ -120,13 +140,18 @@ def contexts(
             choice = Pattern.of({name: bit})
             here = Pattern(known.ones | choice.ones, known.zeros | choice.zeros)
             left = [p for each in barred if (p := each.given(choice))]
-            impossible = (p for p in complex_.forbidden_with.get(name, ()) if p.given(here) == Pattern())
+            impossible = (
+                p for p in complex_.forbidden_with.get(name, ()) if p.given(here) == Pattern()
+            )
             if Pattern() not in left and not any(impossible):
                 pending.append(
                     (
                         here,
                         [p for each in open_terms if (p := each.given(choice))],
-                        [substitute(f, {name: ONE if bit else ZERO}, tidy=True) for f in open_formulas],
+                        [
+                            substitute(f, {name: ONE if bit else ZERO}, tidy=True)
+                            for f in open_formulas
+                        ],
                         left,
                     )
                 )

@@ -45,7 +45,10 @@ class StatesForm(Form):
         named = {mask_of(state, complex_.position): name for name, state in complex_.states.items()}
         for mask in states.tolist():
             ones = names_of(mask, variables)
-            ids.append(named.pop(mask, None) or self.namer.fresh("_".join([complex_.name, *(ones or ["empty"])])))
+            ids.append(
+                named.pop(mask, None)
+                or self.namer.fresh("_".join([complex_.name, *(ones or ["empty"])]))
+            )
             bits = tuple(mask >> bit & 1 for bit in range(len(variables)))
             meta = Meta(f"{complex_.name}({', '.join(ones)})", sbo=NON_COVALENT_COMPLEX)
             structure = Structure(complex_.name, variables, bits)
@@ -56,21 +59,31 @@ class StatesForm(Form):
             self._add_step(step)
         for name in variables:
             total = self.tally(Tally(complex_.name, Sym(name)))
-            self.observables.append(Observable(name, total, meta=Meta(f"copies of {complex_.name} with {name} = 1")))
+            self.observables.append(
+                Observable(name, total, meta=Meta(f"copies of {complex_.name} with {name} = 1"))
+            )
 
     def _per_context(
-        self, complex_: Complex, states: States, names: Iterable[str], work: Callable[[frozenset[str]], _Result]
+        self,
+        complex_: Complex,
+        states: States,
+        names: Iterable[str],
+        work: Callable[[frozenset[str]], _Result],
     ) -> list[_Result]:
         """A result for each state, worked out once for each distinct context."""
         contexts, which = np.unique(states & mask_of(names, complex_.position), return_inverse=True)
-        results = [work(frozenset(names_of(each, complex_.variables))) for each in contexts.tolist()]
+        results = [
+            work(frozenset(names_of(each, complex_.variables))) for each in contexts.tolist()
+        ]
         return [results[index] for index in which.tolist()]
 
     def _add_step(self, step: Step) -> None:
         complex_ = step.complex
         states, ids = self.states[complex_.name], self.ids[complex_.name]
         sources, targets = edges(step, states)
-        found = self._per_context(complex_, states[sources], step.context, partial(self.step_in, step))
+        found = self._per_context(
+            complex_, states[sources], step.context, partial(self.step_in, step)
+        )
         for source, target, local in zip(sources.tolist(), targets.tolist(), found):
             if local is not None:
                 taken, released, laws = local
@@ -93,7 +106,10 @@ class StatesForm(Form):
         complex_ = self.model.complexes[tally.complex]
         context = names_in(tally.formula).keys() & complex_.on.keys()
         values = self._per_context(
-            complex_, self.states[complex_.name], context, lambda ones: in_context(tally.formula, complex_, ones)
+            complex_,
+            self.states[complex_.name],
+            context,
+            lambda ones: in_context(tally.formula, complex_, ones),
         )
         groups: dict[Expr, list[Expr]] = {}
         for state, value in zip(self.ids[complex_.name], values):

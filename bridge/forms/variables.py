@@ -32,7 +32,11 @@ def fits_variables_form(model: Model) -> bool:
     for each in model.complexes.values():
         by_variable += model.copies(each) * len(each.on)
         states = count_states(each) or math.inf
-        by_state += states * len(each.on) / 2 if states <= MAX_STATES and len(each.on) <= MAX_LISTED_VARIABLES else math.inf
+        by_state += (
+            states * len(each.on) / 2
+            if states <= MAX_STATES and len(each.on) <= MAX_LISTED_VARIABLES
+            else math.inf
+        )
     return by_variable <= by_state
 
 
@@ -63,7 +67,9 @@ class VariablesForm(Form):
         for step in steps_of(complex_):
             self._add_step(step)
         for name in complex_.on if len(starts) != 1 else ():
-            self.observables.append(Observable(name, self.tally(Tally(complex_.name, Sym(name))), meta=Meta(name)))
+            self.observables.append(
+                Observable(name, self.tally(Tally(complex_.name, Sym(name))), meta=Meta(name))
+            )
 
     def _starts(self, complex_: Complex) -> list[frozenset[str]]:
         counts = []
@@ -85,32 +91,54 @@ class VariablesForm(Form):
         energy = as_formula(complex_, step.energy_change)
         for index, change in enumerate(changes):
             # Where a step may or may not release a ligand, each case is a reaction of its own.
-            case = mul(*(_equals(complex_, terms, n, {c[i] for c in changes}) for i, (terms, n) in enumerate(zip(step.binding, change))))
+            case = mul(
+                *(
+                    _equals(complex_, terms, n, {c[i] for c in changes})
+                    for i, (terms, n) in enumerate(zip(step.binding, change))
+                )
+            )
             on, off = self.on_and_off(step, change, step.on, energy)
             label = f"{step.name}_{index + 1}" if len(changes) > 1 else step.name
-            forward = mul(self.constant(f"k_on_{label}", on), case, _unless(complex_, step.blocked_after))
-            reverse = mul(self.constant(f"k_off_{label}", off, REVERSE_CONSTANT), case, _unless(complex_, step.blocked_before))
+            forward = mul(
+                self.constant(f"k_on_{label}", on), case, _unless(complex_, step.blocked_after)
+            )
+            reverse = mul(
+                self.constant(f"k_off_{label}", off, REVERSE_CONSTANT),
+                case,
+                _unless(complex_, step.blocked_before),
+            )
             taken, released = self.ligands_in(step, change)
             for copy in self.copies[complex_.name]:
-                before, after = (self._species_of(complex_, copy, side) for side in (step.before, step.after))
+                before, after = (
+                    self._species_of(complex_, copy, side) for side in (step.before, step.after)
+                )
                 suffix = copy[complex_.variables[0]].removeprefix(complex_.variables[0])
                 names = f"{label}{suffix}__on", f"{label}{suffix}__off"
                 laws = MassAction(_in_copy(forward, copy)), MassAction(_in_copy(reverse, copy))
                 self.add_step(names, before | taken, after | released, laws)
 
-    def _species_of(self, complex_: Complex, copy: Mapping[str, str], side: Pattern) -> dict[str, int]:
-        return {copy[v] if v in side.ones else self.off[copy[v]]: 1 for v in complex_.ordered(side.variables)}
+    def _species_of(
+        self, complex_: Complex, copy: Mapping[str, str], side: Pattern
+    ) -> dict[str, int]:
+        return {
+            copy[v] if v in side.ones else self.off[copy[v]]: 1
+            for v in complex_.ordered(side.variables)
+        }
 
     def add_process(self, process: Process, complex_: Complex) -> None:
         total = self.tally(Tally(complex_.name, process.law))
-        self.add_reaction(process.name, process.reactants, process.products, self.law(process, total))
+        self.add_reaction(
+            process.name, process.reactants, process.products, self.law(process, total)
+        )
 
     def tally(self, tally: Tally) -> Expr:
         return add(*(_in_copy(tally.formula, copy) for copy in self.copies[tally.complex]))
 
 
 def _in_copy(formula: Expr, copy: Mapping[str, str]) -> Expr:
-    return rewrite(formula, lambda n: Sym(copy[n.name]) if isinstance(n, Sym) and n.name in copy else None)
+    return rewrite(
+        formula, lambda n: Sym(copy[n.name]) if isinstance(n, Sym) and n.name in copy else None
+    )
 
 
 def _unless(complex_: Complex, blocked: Iterable[Pattern]) -> Expr:
@@ -124,7 +152,9 @@ def _complement(complex_: Complex, pattern: Pattern) -> Expr:
     return ONE - indicator(complex_, pattern)
 
 
-def _equals(complex_: Complex, terms: Mapping[Term, float], value: int, others: Iterable[int]) -> Expr:
+def _equals(
+    complex_: Complex, terms: Mapping[Term, float], value: int, others: Iterable[int]
+) -> Expr:
     """1 where the polynomial has this value, and 0 where it has one of the others.
 
     It is Lagrange's polynomial, because GillesPy2 takes no conditions in a rate.

@@ -51,14 +51,20 @@ class _Reader:
     def _on(self, key: Key, value: Any, variable: str | None = None) -> Expr:
         expr = self._formula(key, value)
         if variable in names_in(expr):
-            raise self.document.fault(key, f"the on rate of {variable!r} can't depend on {variable!r} itself")
+            raise self.document.fault(
+                key, f"the on rate of {variable!r} can't depend on {variable!r} itself"
+            )
         self.scope.check_size(key, expr, "an on rate")
         return expr
 
     def _energy(self, variables: list[str], symbols: list[str]) -> Energy:
         scope, key = self.scope, (*self.key, "energy")
         stated = self.document.required(self.key, self.table, "energy")
-        parts = {(*key, n): v for n, v in stated.items()} if isinstance(stated, Mapping) else {key: stated}
+        parts = (
+            {(*key, n): v for n, v in stated.items()}
+            if isinstance(stated, Mapping)
+            else {key: stated}
+        )
         # A ligand's symbol belongs to its complex, so that each complex can have its own `p`.
         for symbol in symbols:
             scope.declare((*self.key, "ligands", symbol), LIGAND)
@@ -68,7 +74,9 @@ class _Reader:
                 expr = self._formula(part, value, LIGAND)
             except BridgeError as error:
                 if "unknown name" in str(error) and "did you mean" not in str(error):
-                    error.args = (f"{error} a variable is declared in `on`, a constant in [parameters]",)
+                    error.args = (
+                        f"{error} a variable is declared in `on`, a constant in [parameters]",
+                    )
                 raise
             with self.document.at(*part):
                 for coefficient in dict.fromkeys(energy.add(expr)):
@@ -116,7 +124,9 @@ class _Reader:
     def _transition(self, index: int, value: Any) -> Transition:
         document, key = self.document, (*self.key, "transitions", index)
         table = document.table(key, value, ("from", "to", "on", "name"))
-        before, after = (self._state((*key, s), document.required(key, table, s)) for s in ("from", "to"))
+        before, after = (
+            self._state((*key, s), document.required(key, table, s)) for s in ("from", "to")
+        )
         with document.at(*key):
             for name in after.keys() - before.keys():
                 raise InputError(f"`to` sets {name!r}, so `from` must say what it was")
@@ -133,7 +143,9 @@ class _Reader:
             copies = self.scope.amount((*key, "copies"), self.table.get("copies", 1))
             return ((Pattern.of(self._state((*key, "initial"), stated)).ones, copies),)
         if "copies" in self.table:
-            raise document.fault((*key, "copies"), "with a list in `initial`, each entry has its own copies")
+            raise document.fault(
+                (*key, "copies"), "with a list in `initial`, each entry has its own copies"
+            )
         groups = []
         for index, entry in enumerate(document.items((*key, "initial"), stated)):
             at = (*key, "initial", index)

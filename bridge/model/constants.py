@@ -22,7 +22,9 @@ DEFAULT_VOLUME = 1e-15
 """Litres: about one E. coli."""
 
 
-def read_constants(scope: Scope, host: Network | None, volume: str) -> tuple[dict[str, Expr], Network | None]:
+def read_constants(
+    scope: Scope, host: Network | None, volume: str
+) -> tuple[dict[str, Expr], Network | None]:
     """The parameters in an order to evaluate, and the host with the new values of its own.
 
     Also gives the scope their values and dimensions. `volume` is the volume's name.
@@ -40,8 +42,13 @@ def read_constants(scope: Scope, host: Network | None, volume: str) -> tuple[dic
         if name not in scope.hosted:
             formulas[name] = formula
             continue
-        if any(isinstance(n, Num) and n.unit for n in walk(formula)) or names_in(formula).keys() - scope.hosted:
-            cause = "this is the included network's: give a bare number, in that network's own units"
+        if (
+            any(isinstance(n, Num) and n.unit for n in walk(formula))
+            or names_in(formula).keys() - scope.hosted
+        ):
+            cause = (
+                "this is the included network's: give a bare number, in that network's own units"
+            )
             raise document.fault(keys[name], cause)
         overrides[name] = formula
     if host is not None:

@@ -32,20 +32,24 @@ def columns(states: States, variables: Iterable[str]) -> dict[str, NDArray[np.fl
 
 
 def matching(states: States, pattern: Pattern, position: Mapping[str, int]) -> NDArray[np.bool_]:
-    found: NDArray[np.bool_] = (
-        states & mask_of(pattern.variables, position) == mask_of(pattern.ones, position)
+    found: NDArray[np.bool_] = states & mask_of(pattern.variables, position) == mask_of(
+        pattern.ones, position
     )
     return found
 
 
-def avoiding(states: States, patterns: Iterable[Pattern], position: Mapping[str, int]) -> NDArray[np.bool_]:
+def avoiding(
+    states: States, patterns: Iterable[Pattern], position: Mapping[str, int]
+) -> NDArray[np.bool_]:
     allowed = np.ones(len(states), dtype=bool)
     for pattern in patterns:
         allowed &= ~matching(states, pattern, position)
     return allowed
 
 
-def value_in(states: States, polynomial: Mapping[Term, float], position: Mapping[str, int]) -> NDArray[np.float64]:
+def value_in(
+    states: States, polynomial: Mapping[Term, float], position: Mapping[str, int]
+) -> NDArray[np.float64]:
     total = np.zeros(len(states))
     for term, coefficient in polynomial.items():
         total += coefficient * matching(states, Pattern(term), position)

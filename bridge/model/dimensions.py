@@ -37,13 +37,17 @@ class Dimensions:
         powers = powers_in(expr)
         if powers is None:
             # ln of a concentration is that of its value in mol/L, as in p = p° − RT ln[X].
-            plain = (None, NUMBER, CONCENTRATION) if expr.name in ("ln", "log10") else (None, NUMBER)
+            plain = (
+                (None, NUMBER, CONCENTRATION) if expr.name in ("ln", "log10") else (None, NUMBER)
+            )
             for arg, part in zip(expr.args, parts):
                 if expr.name == "pow" and arg is expr.args[0] and part not in plain:
                     return None  # c^n has a dimension that depends on n
                 if part not in plain and not literally:
                     assert part is not None
-                    raise InputError(f"{expr.name}() takes a plain number, but {show(arg)} is in {describe(part)}")
+                    raise InputError(
+                        f"{expr.name}() takes a plain number, but {show(arg)} is in {describe(part)}"
+                    )
             return NUMBER
         factors = [(part, power) for part, power in zip(parts, powers) if power]
         if not literally and any(part is None for part, _ in factors):

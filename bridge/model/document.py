@@ -45,7 +45,9 @@ class Document:
             kind = InputError if isinstance(error, InputError) else type(error)
             raise self.fault(key, str(error), kind) from None
 
-    def table(self, key: Key, value: Any, allowed: Collection[str] | None = None) -> Mapping[str, Any]:
+    def table(
+        self, key: Key, value: Any, allowed: Collection[str] | None = None
+    ) -> Mapping[str, Any]:
         """The value, if it is a table with none but the allowed keys."""
         if not isinstance(value, Mapping):
             raise self.fault(key, f"expected a table, not {kind_of(value)}")

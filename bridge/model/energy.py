@@ -67,7 +67,9 @@ class Energy:
                     if _INFINITY.name in names_in(coefficient):
                         weight = number(coefficient, _Overlay(self.values))
                         if ligand is not None or not weight or math.isnan(weight):
-                            raise InputError("infinity times zero, or times a ligand's symbol, has no value")
+                            raise InputError(
+                                "infinity times zero, or times a ligand's symbol, has no value"
+                            )
                         weights[pattern] = weights.get(pattern, 0) + weight
                     elif ligand is not None:
                         self._add_ligand(ligand, pattern, coefficient)
@@ -126,7 +128,9 @@ class Energy:
                 "write each forbidden pattern as inf*s1*(1 - s2)"
             )
         states = every_state(len(names))
-        total = sum((w * matching(states, p, positions(names)) for p, w in weights.items()), 0.0 * states)
+        total = sum(
+            (w * matching(states, p, positions(names)) for p, w in weights.items()), 0.0 * states
+        )
         if (total < 0).any():
             ones = names_of(int(states[total < 0][0]), names)
             raise InputError(
@@ -143,7 +147,11 @@ class Energy:
         match expr:
             case Sym(name):
                 is_ligand = name in self.ligands
-                return {_Product(Pattern(), name) if is_ligand else _Product(Pattern(frozenset([name]))): [ONE]}
+                return {
+                    _Product(Pattern(), name)
+                    if is_ligand
+                    else _Product(Pattern(frozenset([name]))): [ONE]
+                }
             case Op("add", (Num(1.0, None), Op("neg", (Sym(name),)))) if name in self._position:
                 return {_Product(Pattern(zeros=frozenset([name]))): [ONE]}
             case Op("add", args):
@@ -177,7 +185,9 @@ class Energy:
             if name in self.ligands:
                 raise _not_linear(name)
         if len(names) > MAX_TABLE_VARIABLES:
-            raise LimitError(f"a function of more than the limit of {MAX_TABLE_VARIABLES} variables")
+            raise LimitError(
+                f"a function of more than the limit of {MAX_TABLE_VARIABLES} variables"
+            )
         table: _Sum = {}
         for bits in itertools.product((0, 1), repeat=len(names)):
             value = substitute(expr, {n: Num(float(b)) for n, b in zip(names, bits)}, tidy=True)

@@ -83,6 +83,8 @@ def units_of(scale: Scale, others: Units | None = None) -> Units:
         definitions.append(UnitDefinition(namer.fresh(name), (factor,)))
         return definitions[-1].id
 
-    amount = "item" if scale.molecules == 1 else unit("substance", "mole", scale.molecules / AVOGADRO)
+    amount = (
+        "item" if scale.molecules == 1 else unit("substance", "mole", scale.molecules / AVOGADRO)
+    )
     time = unit("time", "second", scale.seconds)
     return replace(others, amount=amount, extent=amount, time=time, definitions=tuple(definitions))

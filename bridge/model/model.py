@@ -97,7 +97,9 @@ class Model:
         _declare(scope)
         parameters, host = read_constants(scope, host, volume)
         species, host = read_species(scope, host)
-        complexes = {n: read_complex(scope, n, table) for n, table in scope.section("complexes").items()}
+        complexes = {
+            n: read_complex(scope, n, table) for n, table in scope.section("complexes").items()
+        }
         for each in complexes.values():
             check_complex(each, scope)
         vars(self).update(
@@ -192,7 +194,9 @@ class Model:
     def readouts(self) -> Mapping[str, Readout]:
         """The named states, then the observables."""
         states = {
-            name: Readout(Sym("#0"), {"#0": Tally(each.name, indicator(each, each.pattern_of(state)))})
+            name: Readout(
+                Sym("#0"), {"#0": Tally(each.name, indicator(each, each.pattern_of(state)))}
+            )
             for each in self.complexes.values()
             for name, state in each.states.items()
         }

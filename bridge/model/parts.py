@@ -118,7 +118,9 @@ class Complex:
                 parts.setdefault(term, []).append(positional[ligand.symbol] * count)
         for term, coefficient in self.energy.items():
             parts.setdefault(term, []).append(coefficient)
-        order = sorted(parts, key=lambda term: (len(term), sorted(map(self.position.__getitem__, term))))
+        order = sorted(
+            parts, key=lambda term: (len(term), sorted(map(self.position.__getitem__, term)))
+        )
         return {term: add(*parts[term]) for term in order}
 
     def pattern_of(self, state: frozenset[str]) -> Pattern:

@@ -17,7 +17,9 @@ def check_complex(complex_: Complex, scope: Scope) -> None:
     key = ("complexes", complex_.name)
     for state, _ in complex_.initial:
         if any(pattern.holds_in(state) for pattern in complex_.forbidden):
-            cause = f"the initial state {complex_.describe(state)} is forbidden: its energy is infinite"
+            cause = (
+                f"the initial state {complex_.describe(state)} is forbidden: its energy is infinite"
+            )
             raise scope.document.fault((*key, "initial"), cause)
     with scope.document.at(*key, "energy"):
         for ligand in complex_.ligands:
@@ -33,7 +35,9 @@ def _count_in(state: frozenset[str], terms: Mapping[Term, float]) -> float:
     return sum(n for term, n in terms.items() if term <= state)
 
 
-def _lowest(complex_: Complex, terms: Mapping[Term, float], *barred: Pattern) -> frozenset[str] | None:
+def _lowest(
+    complex_: Complex, terms: Mapping[Term, float], *barred: Pattern
+) -> frozenset[str] | None:
     """The allowed state where the polynomial is least. In a complex too wide to search, none."""
     with contextlib.suppress(TooWideError):
         return lowest_state(complex_.variables, terms, (*complex_.forbidden, *barred))

@@ -30,7 +30,9 @@ def read_document(text: str, path: Path | None = None) -> Document:
 def _parsed(text: str, path: Path | None) -> Document:
     label = str(path or "<model>")
     if len(text) > MAX_MODEL_CHARACTERS:
-        raise LimitError(f"{label}: larger than a model file's limit of {MAX_MODEL_CHARACTERS >> 20} MiB")
+        raise LimitError(
+            f"{label}: larger than a model file's limit of {MAX_MODEL_CHARACTERS >> 20} MiB"
+        )
     data, text = _toml(text, label)
     places: dict[Key, str] = {key: f"{label}:{line}" for key, line in lines_of(text).items()}
     document = Document(data, {(): label, **places}, files=(path,) if path else ())
@@ -73,7 +75,9 @@ def _repaired(line: str) -> str:
     def quoted(found: re.Match[str]) -> str:
         return found[0] if found[1] or found[0].isascii() else f'"{found[0]}"'
 
-    pieces = re.split(r"""("(?:[^"\\]|\\.)*"|'[^']*'|#.*)""", line.replace("“", '"').replace("”", '"'))
+    pieces = re.split(
+        r"""("(?:[^"\\]|\\.)*"|'[^']*'|#.*)""", line.replace("“", '"').replace("”", '"')
+    )
     pieces[::2] = [tidied(piece).replace("∞", "inf") for piece in pieces[::2]]
     return _BARE_KEY.sub(quoted, "".join(pieces))
 
@@ -98,7 +102,9 @@ class _Includer:
     def whole(self, document: Document, path: Path | None, inside: tuple[Path, ...]) -> Document:
         check_format(document)
         listed = document.data.get("include", [])
-        listed = [listed] if isinstance(listed, str | Path) else document.items(("include",), listed)
+        listed = (
+            [listed] if isinstance(listed, str | Path) else document.items(("include",), listed)
+        )
         inside = (*inside, path.resolve()) if path else inside
         merged = Document({})
         for entry in listed:
@@ -107,7 +113,9 @@ class _Includer:
         own = {key: value for key, value in document.data.items() if key != "include"}
         return _merged(merged, replace(document, data=own))
 
-    def _included(self, outer: Document, name: str, path: Path | None, inside: tuple[Path, ...]) -> Document:
+    def _included(
+        self, outer: Document, name: str, path: Path | None, inside: tuple[Path, ...]
+    ) -> Document:
         with outer.at("include"):
             self._count += 1
             if self._count > MAX_INCLUDES:
@@ -121,7 +129,9 @@ class _Includer:
             if not file.exists() and name.removesuffix(".toml") in shipped.names():
                 file = shipped.path(name.removesuffix(".toml"))
             if file.resolve() in inside:
-                chain = " → ".join(each.name for each in (*inside[inside.index(file.resolve()) :], file))
+                chain = " → ".join(
+                    each.name for each in (*inside[inside.index(file.resolve()) :], file)
+                )
                 raise InputError(f"the files include one another in a cycle: {chain}")
             text = read_text(file)
             if text.lstrip().startswith("<"):
@@ -134,7 +144,9 @@ class _Includer:
 def check_format(document: Document) -> None:
     stated = document.data.get("format", FORMAT)
     if isinstance(stated, bool) or not isinstance(stated, int) or stated < 1:
-        raise document.fault(("format",), f"the format is a whole number; this version reads {FORMAT}")
+        raise document.fault(
+            ("format",), f"the format is a whole number; this version reads {FORMAT}"
+        )
     if stated > FORMAT:
         cause = f"format {stated} is newer than this version of gibbsbridge, which reads {FORMAT}"
         raise document.fault(("format",), f"{cause}; upgrade it", UnsupportedError)
@@ -152,9 +164,20 @@ def _merged(earlier: Document, later: Document) -> Document:
                 old = {name: value for name, value in old.items() if name not in ("k", "rate")}
             return {**old, **{n: merge((*key, n), old.get(n), value) for n, value in new.items()}}
         if key[2:] == ("energy",) and isinstance(old, str) and isinstance(new, Mapping):
-            warn(f"{later.where(key)}: these parts replace the included energy; they add to it only if it has named parts too")
-        if key[-1:] in (("events",), ("transitions",)) and isinstance(old, list) and isinstance(new, list) and new:
-            kept = [(earlier, i, e) for i, e in enumerate(old) if _identity(e) not in map(_identity, new)]
+            warn(
+                f"{later.where(key)}: these parts replace the included energy; they add to it only if it has named parts too"
+            )
+        if (
+            key[-1:] in (("events",), ("transitions",))
+            and isinstance(old, list)
+            and isinstance(new, list)
+            and new
+        ):
+            kept = [
+                (earlier, i, e)
+                for i, e in enumerate(old)
+                if _identity(e) not in map(_identity, new)
+            ]
             entries = kept + [(later, index, entry) for index, entry in enumerate(new)]
             for place in [p for p in places if p[: len(key)] == key and len(p) > len(key)]:
                 del places[place]
@@ -166,7 +189,9 @@ def _merged(earlier: Document, later: Document) -> Document:
         return new
 
     data = merge((), earlier.data, later.data)
-    return Document(data, places, (*earlier.networks, *later.networks), (*earlier.files, *later.files))
+    return Document(
+        data, places, (*earlier.networks, *later.networks), (*earlier.files, *later.files)
+    )
 
 
 def _identity(entry: Any) -> Any:

@@ -28,7 +28,9 @@ class Scope:
         self.document, self.scale = document, scale
         self.kinds: dict[str, str] = _kinds_in(host) if host else {}
         self.hosted = frozenset(self.kinds)
-        self.awaited = {p.id for p in host.parameters if p.value is None and not p.constant} if host else set()
+        self.awaited = (
+            {p.id for p in host.parameters if p.value is None and not p.constant} if host else set()
+        )
         """The included network's parameters that have no value: this file may define them."""
         self.awaited -= {rule.target for rule in host.assignment_rules} if host else set()
         self.owner: dict[str, str] = {}
@@ -43,7 +45,10 @@ class Scope:
             cause = "a name is a letter or _, then letters, digits or _; and `inf` is taken"
             raise self.document.fault(key, f"{name!r} is not a name: {cause}")
         known = self.kinds.get(name)
-        overrides = name in self.hosted and kind in (known, PARAMETER if known == CHANGING else None)
+        overrides = name in self.hosted and kind in (
+            known,
+            PARAMETER if known == CHANGING else None,
+        )
         if name in self.awaited and kind in (OBSERVABLE, VARIABLE):
             self.awaited.remove(name)
             known = None
@@ -68,7 +73,9 @@ class Scope:
             for name in names_in(expr):
                 if self.kinds[name] not in kinds:
                     allowed = " or ".join(f"a {kind}" for kind in kinds if kind != CHANGING)
-                    raise InputError(f"{name!r} is a {self.kinds[name]}; a name here must be {allowed}")
+                    raise InputError(
+                        f"{name!r} is a {self.kinds[name]}; a name here must be {allowed}"
+                    )
             return expr
 
     def quantity(
@@ -96,7 +103,9 @@ class Scope:
             if not 0 <= value < math.inf or (positive and value == 0):
                 found = f"{value:g}" if isinstance(expr, Num) else f"{show(expr)} = {value:g}"
                 needs = "above zero" if positive else "not negative"
-                raise self.document.fault(key, f"{what} must be finite and {needs}, but this is {found}")
+                raise self.document.fault(
+                    key, f"{what} must be finite and {needs}, but this is {found}"
+                )
 
     def complex_in(self, key: Key, expr: Expr) -> str | None:
         """The one complex whose variables the formula names."""
@@ -118,7 +127,9 @@ def _kinds_in(host: Network) -> dict[str, str]:
     rules = {rule.target: rule.value for rule in host.assignment_rules}
     moving = [name for name, kind in kinds.items() if kind != PARAMETER]
     moving += [rule.target for rule in host.rate_rules]
-    moving += [p.id for p in host.parameters if p.value is None and not p.constant and p.id not in rules]
+    moving += [
+        p.id for p in host.parameters if p.value is None and not p.constant and p.id not in rules
+    ]
     moving += [name for name, formula in rules.items() if "time" in operators_in(formula)]
     for name in depending_on(moving, in_order(rules)):
         if kinds[name] == PARAMETER:

@@ -37,11 +37,17 @@ def read_species(scope: Scope, host: Network | None) -> tuple[dict[str, Pool], N
     return pools, host
 
 
-def _with_species(scope: Scope, host: Network, name: str, table: Mapping[str, Any], amount: Amount) -> Network:
+def _with_species(
+    scope: Scope, host: Network, name: str, table: Mapping[str, Any], amount: Amount
+) -> Network:
     species = next(each for each in host.species if each.id == name)
     if "fixed" in table:
-        fixed = replace(species, boundary=table["fixed"], constant=species.constant and table["fixed"])
-        host = replace(host, species=tuple(fixed if each is species else each for each in host.species))
+        fixed = replace(
+            species, boundary=table["fixed"], constant=species.constant and table["fixed"]
+        )
+        host = replace(
+            host, species=tuple(fixed if each is species else each for each in host.species)
+        )
     if "initial" not in table:
         return host
     value = number(amount.value, scope.values)
@@ -65,20 +71,33 @@ def read_reactions(scope: Scope) -> tuple[Process, ...]:
         with document.at(*key, "equation"):
             reactants, products, reversible = parse_equation(text, species)
         if ("k" in table) == ("rate" in table):
-            raise document.fault(key, "a reaction has either `k` (mass action) or `rate` (a propensity)")
+            raise document.fault(
+                key, "a reaction has either `k` (mass action) or `rate` (a propensity)"
+            )
         key += ("k" if "k" in table else "rate",)
         laws = table[str(key[-1])]
         laws = list(laws) if isinstance(laws, list | tuple) else [laws]
         if len(laws) != 1 + reversible:
-            needs = "<-> needs two values, [forward, reverse]" if reversible else "-> needs one value"
+            needs = (
+                "<-> needs two values, [forward, reverse]" if reversible else "-> needs one value"
+            )
             raise document.fault(key, needs)
         processes.append(_process(scope, key, name, reactants, products, laws[0]))
         if reversible:
-            processes.append(_process(scope, key, namer.fresh(f"{name}_reverse"), products, reactants, laws[1]))
+            processes.append(
+                _process(scope, key, namer.fresh(f"{name}_reverse"), products, reactants, laws[1])
+            )
     return tuple(processes)
 
 
-def _process(scope: Scope, key: Key, name: str, reactants: dict[str, int], products: dict[str, int], value: Any) -> Process:
+def _process(
+    scope: Scope,
+    key: Key,
+    name: str,
+    reactants: dict[str, int],
+    products: dict[str, int],
+    value: Any,
+) -> Process:
     order = sum(reactants.values())
     mass_action = key[-1] == "k"
     unit = CONCENTRATION ** (1 - order) if mass_action and order else AMOUNT
@@ -95,7 +114,9 @@ def read_observables(scope: Scope) -> dict[str, Readout]:
     try:
         in_order(formulas)
     except CycleError as error:
-        raise scope.document.fault(("observables", error.cycle[0]), f"these observables are {error}") from None
+        raise scope.document.fault(
+            ("observables", error.cycle[0]), f"these observables are {error}"
+        ) from None
     for name, formula in formulas.items():
         with scope.document.at("observables", name):
             scope.dimensions.of(formula)
@@ -137,7 +158,9 @@ def read_events(scope: Scope, volume: str) -> tuple[TimedEvent, ...]:
         settings = document.table((*key, "set"), document.required(key, table, "set"))
         if not settings:
             raise document.fault((*key, "set"), "the event sets nothing")
-        values = {name: _setting(scope, (*key, "set", name), v, volume) for name, v in settings.items()}
+        values = {
+            name: _setting(scope, (*key, "set", name), v, volume) for name, v in settings.items()
+        }
         name = document.text((*key, "name"), table.get("name", f"event_{index + 1}"))
         events.append(TimedEvent(namer.fresh(name), at, values))
     return tuple(events)
@@ -152,14 +175,20 @@ def _setting(scope: Scope, key: Key, value: Any, volume: str) -> Amount:
         return scope.amount(key, value, kinds)
     if kind != PARAMETER or name == volume:
         what = "the volume" if name == volume else f"a {kind}"
-        raise scope.document.fault(key, f"an event sets parameters and species, not {what}", UnsupportedError)
+        raise scope.document.fault(
+            key, f"an event sets parameters and species, not {what}", UnsupportedError
+        )
     formula = scope.formula(key, value, kinds)
     dimension = scope.dimensions.of(Sym(name))
     if dimension not in (None, NUMBER):
         assert dimension is not None
         scope.expect(key, formula, dimension)
     fixed = all(scope.kinds[other] == PARAMETER for other in names_in(formula))
-    if math.isinf(scope.values[name]) or (fixed and not math.isfinite(number(formula, scope.values))):
-        cause = "an event can't set a parameter to or from infinity: the allowed states would change"
+    if math.isinf(scope.values[name]) or (
+        fixed and not math.isfinite(number(formula, scope.values))
+    ):
+        cause = (
+            "an event can't set a parameter to or from infinity: the allowed states would change"
+        )
         raise scope.document.fault(key, f"{cause}; use a large finite energy", UnsupportedError)
     return Amount(formula)

@@ -85,9 +85,13 @@ def steps_of(complex_: Complex) -> list[Step]:
     bound = [_by_variable(ligand.bound.items()) for ligand in complex_.ligands]
     forbidden = complex_.forbidden_with
 
-    def step(name: str, key: Key, before: Pattern, after: Pattern, on: Expr, flip: bool) -> Step | None:
+    def step(
+        name: str, key: Key, before: Pattern, after: Pattern, on: Expr, flip: bool
+    ) -> Step | None:
         changed = complex_.ordered(before.ones ^ after.ones)
-        near = dict.fromkeys(p for v in complex_.ordered(before.variables) for p in forbidden.get(v, ()))
+        near = dict.fromkeys(
+            p for v in complex_.ordered(before.variables) for p in forbidden.get(v, ())
+        )
         blocked = [tuple(filter(None, (p.given(side) for p in near))) for side in (before, after)]
         if (isinstance(on, Num) and on.value == 0) or any(Pattern() in side for side in blocked):
             return None
@@ -100,7 +104,9 @@ def steps_of(complex_: Complex) -> list[Step]:
             ("complexes", complex_.name, *key),
             before,
             after,
-            substitute(on, {v: ONE if v in before.ones else ZERO for v in before.variables}, tidy=True),
+            substitute(
+                on, {v: ONE if v in before.ones else ZERO for v in before.variables}, tidy=True
+            ),
             {term: add(*(c * sign for c, sign in each)) for term, each in parts.items()},
             tuple({t: sum(n * sign for n, sign in each) for t, each in c.items()} for c in counts),
             tuple(max(round(n), 0) for n in first_order) if flip else None,
@@ -127,7 +133,10 @@ def _by_variable(items: Iterable[tuple[Term, _Value]]) -> dict[str, list[tuple[T
 
 
 def _differences(
-    index: Mapping[str, list[tuple[Term, _Value]]], changed: list[str], before: Pattern, after: Pattern
+    index: Mapping[str, list[tuple[Term, _Value]]],
+    changed: list[str],
+    before: Pattern,
+    after: Pattern,
 ) -> dict[Term, list[tuple[_Value, int]]]:
     """What is left of each term that the step switches on (+1) or off (−1)."""
     found: dict[Term, list[tuple[_Value, int]]] = {}
@@ -155,6 +164,8 @@ def literals(variables: Iterable[str], pattern: Pattern) -> Expr:
 
 def in_context(formula: Expr, complex_: Complex, ones: frozenset[str]) -> Expr:
     """The formula where these variables are 1 and the complex's others are 0."""
-    bits = {name: ONE if name in ones else ZERO for name in names_in(formula) if name in complex_.on}
+    bits = {
+        name: ONE if name in ones else ZERO for name in names_in(formula) if name in complex_.on
+    }
     local = substitute(formula, bits, tidy=True)
     return ZERO if isinstance(local, Num) and local.value == 0 else local

@@ -35,7 +35,10 @@ def save_model(model: Model, path: Path, comments: str = "", inputs: Collection[
 
 def toml_text(tables: Mapping[str, Any], comments: str = "") -> str:
     """Laid out as the examples are: one line for each parameter, term and reaction."""
-    lines = [f"# {''.join(c if c.isprintable() else ' ' for c in line)}".rstrip() for line in comments.splitlines()]
+    lines = [
+        f"# {''.join(c if c.isprintable() else ' ' for c in line)}".rstrip()
+        for line in comments.splitlines()
+    ]
     sections = ("parameters", "species", "complexes", "reactions", "observables", "events")
     lines += [_entry([key], tables[key]) for key in KEYS if key in tables and key not in sections]
     for section in sections:
@@ -56,19 +59,31 @@ def _complex(header: str, table: Mapping[str, Any]) -> list[str]:
         if key in ("transitions", "states"):
             continue
         line = _entry([key], value)
-        if isinstance(value, Mapping) and value and (key in ("ligands", "energy") or len(line) > _WIDTH):
+        if (
+            isinstance(value, Mapping)
+            and value
+            and (key in ("ligands", "energy") or len(line) > _WIDTH)
+        ):
             lines += [_entry([key, part], each) for part, each in value.items()]
         elif isinstance(value, list) and len(line) > _WIDTH:
             lines += [f"{key} = [", *(f"    {_value(each)}," for each in value), "]"]
         else:
             lines.append(line)
     if table.get("states"):
-        lines += ["", f"[{header}.states]", *(_entry([name], ones) for name, ones in table["states"].items())]
+        lines += [
+            "",
+            f"[{header}.states]",
+            *(_entry([name], ones) for name, ones in table["states"].items()),
+        ]
     return lines + _array_of_tables(f"{header}.transitions", table.get("transitions", []))
 
 
 def _array_of_tables(header: str, entries: list[Mapping[str, Any]]) -> list[str]:
-    return [line for entry in entries for line in ("", f"[[{header}]]", *(_entry([k], v) for k, v in entry.items()))]
+    return [
+        line
+        for entry in entries
+        for line in ("", f"[[{header}]]", *(_entry([k], v) for k, v in entry.items()))
+    ]
 
 
 def _key(name: str) -> str:
@@ -81,7 +96,11 @@ def _entry(key: list[str], value: Any) -> str:
 
 def _value(value: Any) -> str:
     if isinstance(value, Mapping):
-        return f"{{ {', '.join(_entry([key], each) for key, each in value.items())} }}" if value else "{}"
+        return (
+            f"{{ {', '.join(_entry([key], each) for key, each in value.items())} }}"
+            if value
+            else "{}"
+        )
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, float):

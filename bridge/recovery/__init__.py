@@ -56,7 +56,10 @@ class Recovery:
         listed = sorted(self.adjustments, key=_size, reverse=True)
         if self.lists_all:
             return lines + [f"adjusted {fix}" for fix in listed]
-        return lines + [f"{len(listed)} constant(s) changed to close the cycles exactly; the largest change is {fix}" for fix in listed[:1]]
+        return lines + [
+            f"{len(listed)} constant(s) changed to close the cycles exactly; the largest change is {fix}"
+            for fix in listed[:1]
+        ]
 
     def comments(self) -> str:
         """For the top of the model file."""
@@ -71,8 +74,12 @@ class Recovery:
             + f"; binds {', '.join(each['ligands'])}" * bool(each["ligands"])
             for each in self.to_dict()["complexes"]
         ] or [f"No complex was found in {self.model.name}."]
-        lines += ["The names and terms are from the file's own annotation, which agrees with its reactions."] * (self.origin == "annotation")
-        lines += ["What a model file can't say stays in SBML, which it includes."] * (self.model.host is not None)
+        lines += [
+            "The names and terms are from the file's own annotation, which agrees with its reactions."
+        ] * (self.origin == "annotation")
+        lines += ["What a model file can't say stays in SBML, which it includes."] * (
+            self.model.host is not None
+        )
         return "\n".join(lines + self.changes_in_words())
 
 
@@ -89,12 +96,16 @@ def recover_model(model: Model, repair: bool, tolerance: float) -> Recovery:
         try:
             return Recovery(from_annotation(network), "annotation")
         except BridgeError as error:
-            warn(f"the file's annotation no longer describes it, so its reactions are recovered afresh: {error}")
+            warn(
+                f"the file's annotation no longer describes it, so its reactions are recovered afresh: {error}"
+            )
     by_state = unfolded(network) if counts_molecules(model) else None
     if by_state is not None:
         found, repairs, adjustments = recover_afresh(by_state, repair, tolerance)
         if found.complexes:
-            warn("pairs of species that are 0 or 1 were read as binary variables, which is their meaning under SSA")
+            warn(
+                "pairs of species that are 0 or 1 were read as binary variables, which is their meaning under SSA"
+            )
             return Recovery(found, "structure", repairs, adjustments, repair)
     found, repairs, adjustments = recover_afresh(network, repair, tolerance)
     return Recovery(found, "structure", repairs, adjustments, repair)

@@ -11,7 +11,13 @@ from bridge.model.constants import DEFAULT_VOLUME
 from bridge.model.document import FORMAT, Document
 from bridge.model.host import scale_of
 from bridge.model.model import Model
-from bridge.recovery.candidates import Candidate, NotAComplexError, candidate_of, describe, groups_of_states
+from bridge.recovery.candidates import (
+    Candidate,
+    NotAComplexError,
+    candidate_of,
+    describe,
+    groups_of_states,
+)
 from bridge.recovery.draft import Draft
 from bridge.recovery.fitting import tidy
 from bridge.recovery.plain import as_tables
@@ -26,7 +32,9 @@ _UNCHANGED = 1e-8
 """A relative change in a constant below this is rounding."""
 
 
-def recover_afresh(network: Network, repair: bool, tolerance: float) -> tuple[Model, list[Fix], list[Fix]]:
+def recover_afresh(
+    network: Network, repair: bool, tolerance: float
+) -> tuple[Model, list[Fix], list[Fix]]:
     """The model, the constants that the repair changed, and those that closing the cycles exactly did."""
     facts = Facts(network)
     pairing = pairing_of(facts)
@@ -44,7 +52,9 @@ def recover_afresh(network: Network, repair: bool, tolerance: float) -> tuple[Mo
     except BridgeError as error:
         if not candidates:
             raise
-        warn(f"the network stays as it is: its complexes can't be joined to the rest of it: {error}")
+        warn(
+            f"the network stays as it is: its complexes can't be joined to the rest of it: {error}"
+        )
         return Model.from_network(network), [], []
     return model, [fix for each in candidates for fix in each.repairs], adjustments
 
@@ -64,8 +74,16 @@ def _volume(facts: Facts, candidates: Sequence[Candidate], included: bool) -> fl
 
 def _head(draft: Draft) -> dict[str, Any]:
     network, scale = draft.facts.network, draft.scale
-    head: dict[str, Any] = {"format": FORMAT, "name": network.id, "volume": f"{shortest(tidy(draft.volume))} L"}
-    units = {"amount": f"{shortest(tidy(scale.molecules / AVOGADRO))} mol"} if scale.molecules != 1 else {}
+    head: dict[str, Any] = {
+        "format": FORMAT,
+        "name": network.id,
+        "volume": f"{shortest(tidy(draft.volume))} L",
+    }
+    units = (
+        {"amount": f"{shortest(tidy(scale.molecules / AVOGADRO))} mol"}
+        if scale.molecules != 1
+        else {}
+    )
     units |= {"time": f"{shortest(tidy(scale.seconds))} s"} if scale.seconds != 1 else {}
     return head | ({"units": units} if units else {})
 
@@ -78,10 +96,17 @@ def _verified(candidate: Candidate, facts: Facts) -> list[Fix]:
     encoded = Encoded(candidate, draft)
     table = encoded.table()
     species = dict.fromkeys(candidate.held, 0)
-    alone = _head(draft) | {"parameters": draft.parameters, "species": species, "complexes": {encoded.name: table}}
+    alone = _head(draft) | {
+        "parameters": draft.parameters,
+        "species": species,
+        "complexes": {encoded.name: table},
+    }
     found = {}
     for pair in pairing_of(Facts(expand(Model.from_document(Document(alone))))).pairs:
-        found[pair.left, pair.right], found[pair.right, pair.left] = pair.forward.constant, pair.reverse.constant
+        found[pair.left, pair.right], found[pair.right, pair.left] = (
+            pair.forward.constant,
+            pair.reverse.constant,
+        )
     if len(found) != 2 * len(candidate.edges):
         raise NotAComplexError("the variables that were found would give other reactions")
     changes = [fix for edge in candidate.edges for fix in _differences(edge.pair, found)]
@@ -91,7 +116,10 @@ def _verified(candidate: Candidate, facts: Facts) -> list[Fix]:
 
 
 def _differences(pair: Pair, found: dict[Any, float]) -> Iterator[Fix]:
-    for way, sides in ((pair.forward, (pair.left, pair.right)), (pair.reverse, (pair.right, pair.left))):
+    for way, sides in (
+        (pair.forward, (pair.left, pair.right)),
+        (pair.reverse, (pair.right, pair.left)),
+    ):
         after = found.get(sides, math.nan)
         if not math.isclose(after, way.constant, rel_tol=_UNCHANGED):
             yield Fix(" + ".join(way.ids), way.direction, way.constant, after)
@@ -103,7 +131,11 @@ def _model(facts: Facts, candidates: Sequence[Candidate]) -> Model:
         with collected_warnings():
             return _drafted(facts, candidates, included=False)
     except BridgeError:
-        return _drafted(facts, candidates, included=True) if candidates else Model.from_network(facts.network)
+        return (
+            _drafted(facts, candidates, included=True)
+            if candidates
+            else Model.from_network(facts.network)
+        )
 
 
 def _drafted(facts: Facts, candidates: Sequence[Candidate], included: bool) -> Model:

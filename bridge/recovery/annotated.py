@@ -43,7 +43,14 @@ def from_annotation(network: Network) -> Model:
 
 def _escaped(name: str, known: Mapping[str, Any] | set[str]) -> str | None:
     """What a target may have made of the name."""
-    return next((each for each in (name, plain(name), f"{plain(name)}_", f"x{plain(name)}_") if each in known), None)
+    return next(
+        (
+            each
+            for each in (name, plain(name), f"{plain(name)}_", f"x{plain(name)}_")
+            if each in known
+        ),
+        None,
+    )
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -54,18 +61,28 @@ def _with_edited_values(model: Model, facts: Facts, form: str) -> Model:
     values = facts.values
     for name in list(model.parameters):  # in order, so that what is computed follows its inputs
         theirs = _escaped(name, values)
-        if theirs and not _same(values[theirs], model.values[name]) and not _is_set_at_start(name, model):
+        if (
+            theirs
+            and not _same(values[theirs], model.values[name])
+            and not _is_set_at_start(name, model)
+        ):
             model = model.with_values({name: tidy(values[theirs])})
     for name, pool in model.species.items():
         theirs, amount = _escaped(name, values), model.amount(pool.initial)
-        rounded = pool.initial.is_concentration and not pool.fixed and values.get(theirs or "") == round(amount)
+        rounded = (
+            pool.initial.is_concentration
+            and not pool.fixed
+            and values.get(theirs or "") == round(amount)
+        )
         if theirs and not _same(values[theirs], amount) and not rounded:
             model = model.with_values({name: tidy(values[theirs])})
     return _with_edited_states(model, values, form)
 
 
 def _is_set_at_start(name: str, model: Model) -> bool:
-    return any(name in event.values and number(event.at, model.values) == 0 for event in model.events)
+    return any(
+        name in event.values and number(event.at, model.values) == 0 for event in model.events
+    )
 
 
 def _with_edited_states(model: Model, values: Mapping[str, float], form: str) -> Model:
@@ -75,20 +92,39 @@ def _with_edited_states(model: Model, values: Mapping[str, float], form: str) ->
         groups = []
         if form == "variables":
             if model.copies(complex_) == 1:
-                now = {v: 1 for v in complex_.on if values.get(_escaped(v, values) or "", before[v])}
-                groups = [] if now.keys() == complex_.initial[0][0] else [{"state": now, "copies": 1}]
+                now = {
+                    v: 1 for v in complex_.on if values.get(_escaped(v, values) or "", before[v])
+                }
+                groups = (
+                    [] if now.keys() == complex_.initial[0][0] else [{"state": now, "copies": 1}]
+                )
         else:
-            states = [(s.id, s.structure) for s in expected.species if s.structure and s.structure.molecule == name]
+            states = [
+                (s.id, s.structure)
+                for s in expected.species
+                if s.structure and s.structure.molecule == name
+            ]
             amounts = [values.get(_escaped(each, values) or "", 0.0) for each, _ in states]
             if not _same(amounts, [before[each] for each, _ in states]):
-                ones = [{site: 1 for site, bit in zip(sites, bits) if bit} for _, (_, sites, bits) in states]
+                ones = [
+                    {site: 1 for site, bit in zip(sites, bits) if bit}
+                    for _, (_, sites, bits) in states
+                ]
                 groups = [{"state": each, "copies": tidy(n)} for each, n in zip(ones, amounts) if n]
                 groups = groups or [{"state": ones[0], "copies": 0}]
         if groups:
             table = data["complexes"][name]
             table.pop("copies", None)
-            table |= {"initial": groups} if len(groups) > 1 else {"initial": groups[0]["state"], "copies": groups[0]["copies"]}
-    return Model.from_document(replace(model.document, data=data)) if data != model.to_dict() else model
+            table |= (
+                {"initial": groups}
+                if len(groups) > 1
+                else {"initial": groups[0]["state"], "copies": groups[0]["copies"]}
+            )
+    return (
+        Model.from_document(replace(model.document, data=data))
+        if data != model.to_dict()
+        else model
+    )
 
 
 def _compare(expected: Network, network: Network, facts: Facts) -> None:
@@ -101,35 +137,63 @@ def _compare(expected: Network, network: Network, facts: Facts) -> None:
     # PySB may have been given a clock, and GillesPy2 a species for each total.
     extra = set(theirs.variables) - set(ours.variables) - derived - {"clock"}
     used = {name for _, formula in network.formulas() for name in names_in(formula)}
-    extra |= {r.target for r in network.assignment_rules if r.target in facts.reacting - used} - set(expected.ids)
-    if differing := sorted(extra | (set(moving) - set(theirs.variables)) | set(theirs.rates) | network.boundary.intersection(moving)):
+    extra |= {
+        r.target for r in network.assignment_rules if r.target in facts.reacting - used
+    } - set(expected.ids)
+    if differing := sorted(
+        extra
+        | (set(moving) - set(theirs.variables))
+        | set(theirs.rates)
+        | network.boundary.intersection(moving)
+    ):
         raise InputError(f"{abridged(differing)} were added, removed or given a rule")
     generator = np.random.default_rng(0)
     amounts = {name: generator.uniform(2, 3, 2) for name in moving}
     for each in expected.species:
         if each.complement:
             amounts[each.id] = generator.uniform(0.3, 0.7, 2)
-    moments = sorted({0.0, *(firing.time for side in (ours, theirs) for firing in firings(side, "a model file"))})
+    moments = sorted(
+        {0.0, *(firing.time for side in (ours, theirs) for firing in firings(side, "a model file"))}
+    )
     for time in [*moments, 2 * moments[-1] + 1e9]:
         states = [_after_events(side, amounts, time) for side in (ours, theirs)]
-        wanted, found = (_rates(side, state, time, set(moving)) for side, state in zip((ours, theirs), states))
+        wanted, found = (
+            _rates(side, state, time, set(moving)) for side, state in zip((ours, theirs), states)
+        )
         for key in wanted.keys() | found.keys():
-            rates, (name, rate, _) = wanted.get(key, ("", 0, 0))[1:], found.get(key, (wanted.get(key, ("",))[0], 0, 0))
+            rates, (name, rate, _) = (
+                wanted.get(key, ("", 0, 0))[1:],
+                found.get(key, (wanted.get(key, ("",))[0], 0, 0)),
+            )
             if not any(_same(rate, each) for each in rates):
                 raise InputError(f"the reaction {name} has been changed, added or removed")
-        shared = [name for name in [*moving, *derived] if name in known and name not in set(theirs.variables) - set(moving)]
+        shared = [
+            name
+            for name in [*moving, *derived]
+            if name in known and name not in set(theirs.variables) - set(moving)
+        ]
         a, b = (side.values_of(shared, state, time) for side, state in zip((ours, theirs), states))
         if differing := [name for name in shared if not _same(a[name], b[name])]:
             raise InputError(f"{abridged(differing)} have been changed")
-    if differing := [name for name in moving if not _same(round(ours.initial[name]), theirs.initial[name]) and not _same(ours.initial[name], theirs.initial[name])]:
+    if differing := [
+        name
+        for name in moving
+        if not _same(round(ours.initial[name]), theirs.initial[name])
+        and not _same(ours.initial[name], theirs.initial[name])
+    ]:
         raise InputError(f"the initial amounts of {abridged(differing)} have been changed")
 
 
 def _after_events(equations: Equations, amounts: Mapping[str, Any], time: float) -> dict[str, Any]:
-    state = dict(amounts) | ({"clock": time} if "clock" in equations.variables and "clock" not in amounts else {})
+    state = dict(amounts) | (
+        {"clock": time} if "clock" in equations.variables and "clock" not in amounts else {}
+    )
     for firing in firings(equations, "a model file"):
         if firing.time <= time:
-            state |= {a.target: _value(equations, a.value, state, firing.time) for a in firing.event.assignments}
+            state |= {
+                a.target: _value(equations, a.value, state, firing.time)
+                for a in firing.event.assignments
+            }
     return state
 
 
@@ -137,15 +201,27 @@ def _value(equations: Equations, formula: Expr, state: Mapping[str, Any], time: 
     return evaluate(formula, equations.values_of(names_in(formula), state, time), time)
 
 
-def _rates(equations: Equations, state: Mapping[str, Any], time: float, moving: set[str]) -> dict[Any, tuple[str, Any, Any]]:
+def _rates(
+    equations: Equations, state: Mapping[str, Any], time: float, moving: set[str]
+) -> dict[Any, tuple[str, Any, Any]]:
     """For each net change and set of reactants: a reaction's id, the total rate, and the total propensity."""
-    values = equations.values_of(equations.definitions.keys() | equations.starts.keys(), state, time)
+    values = equations.values_of(
+        equations.definitions.keys() | equations.starts.keys(), state, time
+    )
     totals: dict[Any, tuple[str, Any, Any]] = {}
-    for part in (part for reaction in equations.reactions for part in directions(reaction, Namer())):
-        left, right = ({s: n for s, n in (counts(side) or {}).items() if s in moving} for side in (part.reactants, part.products))
+    for part in (
+        part for reaction in equations.reactions for part in directions(reaction, Namer())
+    ):
+        left, right = (
+            {s: n for s, n in (counts(side) or {}).items() if s in moving}
+            for side in (part.reactants, part.products)
+        )
         if left != right and part.rate is not None:
             key = side_of(left), side_of(right)
             _, rate, chance = totals.get(key, ("", 0, 0))
-            laws = (evaluate(law, values, time) for law in (part.rate, propensity(part, equations.network.boundary)))
+            laws = (
+                evaluate(law, values, time)
+                for law in (part.rate, propensity(part, equations.network.boundary))
+            )
             totals[key] = part.id, rate + next(laws), chance + next(laws)
     return totals

@@ -33,7 +33,13 @@ class Draft:
     def label(self, species: str) -> str:
         """A species' name where its id is only a number, and otherwise its id."""
         name = plain(self._species[species].meta.name or species).strip("_")
-        return name if re.fullmatch(r"(species_?|s|mw[0-9a-f_]{8,})\d*", species) and name and len(name) <= 24 else species
+        return (
+            name
+            if re.fullmatch(r"(species_?|s|mw[0-9a-f_]{8,})\d*", species)
+            and name
+            and len(name) <= 24
+            else species
+        )
 
     def parameter(self, wanted: str, value: float) -> Expr:
         name = self.namer.fresh(wanted)

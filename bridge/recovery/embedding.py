@@ -18,7 +18,11 @@ def embed(count: int, edges: Sequence[Edge]) -> list[int] | None:
     """A distinct bit mask for each state, such that most steps flip one bit; None past 62 bits."""
     for attempt in (_as_partial_cube, _by_squares, _by_tree):
         labels = attempt(count, edges)
-        if labels and len(set(labels)) == count and max(labels).bit_length() <= MAX_LISTED_VARIABLES:
+        if (
+            labels
+            and len(set(labels)) == count
+            and max(labels).bit_length() <= MAX_LISTED_VARIABLES
+        ):
             return labels
     return None
 
@@ -30,7 +34,9 @@ def _as_partial_cube(count: int, edges: Sequence[Edge]) -> list[int] | None:
     labels, crossed = np.zeros(count, dtype=np.int64), np.zeros(len(edges), dtype=bool)
     for bit in range(MAX_LISTED_VARIABLES):
         first = int(np.argmin(crossed))
-        near, far = shortest_path(graph, directed=False, unweighted=True, indices=[sources[first], targets[first]])
+        near, far = shortest_path(
+            graph, directed=False, unweighted=True, indices=[sources[first], targets[first]]
+        )
         beyond = far < near
         cut = beyond[sources] != beyond[targets]
         if (near == far).any() or (cut & crossed).any():
@@ -44,7 +50,9 @@ def _as_partial_cube(count: int, edges: Sequence[Edge]) -> list[int] | None:
 
 def _by_tree(count: int, edges: Sequence[Edge]) -> list[int]:
     """A variable for each edge of a spanning tree. It always works, and says little."""
-    return _labels(count, edges, list(range(len(edges)))) if count <= MAX_LISTED_VARIABLES + 1 else []
+    return (
+        _labels(count, edges, list(range(len(edges)))) if count <= MAX_LISTED_VARIABLES + 1 else []
+    )
 
 
 def _by_squares(count: int, edges: Sequence[Edge]) -> list[int]:
@@ -74,7 +82,9 @@ def _by_squares(count: int, edges: Sequence[Edge]) -> list[int]:
         pairs = [(classes[one], classes[other]) for one, other in sides]
         if all(one == other or touched[one].isdisjoint(touched[other]) for one, other in pairs):
             for one, other in sides:
-                large, small = sorted((classes[one], classes[other]), key=lambda each: -len(members[each]))
+                large, small = sorted(
+                    (classes[one], classes[other]), key=lambda each: -len(members[each])
+                )
                 if large != small:
                     for index in members[small]:
                         classes[index] = large
@@ -88,20 +98,38 @@ def _likeness(edges: Sequence[Edge], pair: tuple[int, int], *starts: int) -> flo
     views = []
     for index, start in zip(pair, starts):
         edge = edges[index]
-        ends = [(edge.taken, edge.pair.forward.constant), (edge.released, edge.pair.reverse.constant)]
+        ends = [
+            (edge.taken, edge.pair.forward.constant),
+            (edge.released, edge.pair.reverse.constant),
+        ]
         views.append(ends if edge.source == start else ends[::-1])
-    return sum(2 * (x == y) + (x == y and math.isclose(j, k, rel_tol=1e-6)) for (x, j), (y, k) in zip(*views))
+    return sum(
+        2 * (x == y) + (x == y and math.isclose(j, k, rel_tol=1e-6))
+        for (x, j), (y, k) in zip(*views)
+    )
 
 
 def _labels(count: int, edges: Sequence[Edge], classes: list[int]) -> list[int]:
     """Each class of edges is a bit, until a cycle shows it to be a sum of others, modulo 2."""
     sizes = Counter(classes)
-    first = {each: edges[classes.index(each)] for each in sizes} if len(sizes) < len(edges) else dict(zip(classes, edges))
+    first = (
+        {each: edges[classes.index(each)] for each in sizes}
+        if len(sizes) < len(edges)
+        else dict(zip(classes, edges))
+    )
     # The classes that look least like one flip get the high bits, and those are given up first.
-    order = sorted(sizes, key=lambda each: (sum(n for _, n in first[each].taken + first[each].released) > 1, -sizes[each]))
+    order = sorted(
+        sizes,
+        key=lambda each: (
+            sum(n for _, n in first[each].taken + first[each].released) > 1,
+            -sizes[each],
+        ),
+    )
     bit = {each: 1 << place for place, each in enumerate(order)}
     graph = nx.Graph()
-    graph.add_edges_from((e.source, e.target, {"bit": bit[each]}) for e, each in zip(edges, classes))
+    graph.add_edges_from(
+        (e.source, e.target, {"bit": bit[each]}) for e, each in zip(edges, classes)
+    )
     labels = [0] * count
     for state, other in nx.bfs_edges(graph, 0):
         labels[other] = labels[state] ^ graph[state][other]["bit"]
@@ -112,10 +140,15 @@ def _labels(count: int, edges: Sequence[Edge], classes: list[int]) -> list[int]:
             label ^= relations[top] if label >> top & 1 else 0
         return label
 
-    for relation in {labels[e.source] ^ labels[e.target] ^ bit[each] for e, each in zip(edges, classes)}:
+    for relation in {
+        labels[e.source] ^ labels[e.target] ^ bit[each] for e, each in zip(edges, classes)
+    }:
         if rest := reduced(relation):
             relations[rest.bit_length() - 1] = rest
     kept = [place for place in range(len(order)) if place not in relations]
     if len(kept) > MAX_LISTED_VARIABLES:
         return []
-    return [sum((label >> old & 1) << new for new, old in enumerate(kept)) for label in map(reduced, labels)]
+    return [
+        sum((label >> old & 1) << new for new, old in enumerate(kept))
+        for label in map(reduced, labels)
+    ]

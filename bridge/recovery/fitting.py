@@ -17,7 +17,9 @@ def tidy(value: float) -> float:
     return float(f"{value:.13g}")
 
 
-def polynomial(states: States, values: Table, noise: float, thorough: bool = True) -> dict[int, float]:
+def polynomial(
+    states: States, values: Table, noise: float, thorough: bool = True
+) -> dict[int, float]:
     """Few terms, as bit mask → coefficient, that give each state its value.
 
     On all 2^M states this is the Möbius transform. Where some are missing there is a choice, and
@@ -58,7 +60,9 @@ def _lowest_orders(states: States, values: Table, noise: float, width: int) -> d
         if (size := np.linalg.norm(column)) > 1e-6:
             masks.append(mask)
             basis = np.column_stack([basis, column / size])
-    solved = np.linalg.solve(np.array([states & mask == mask for mask in masks], dtype=float).T, values)
+    solved = np.linalg.solve(
+        np.array([states & mask == mask for mask in masks], dtype=float).T, values
+    )
     return {mask: float(value) for mask, value in zip(masks, solved) if abs(value) > noise}
 
 
@@ -76,10 +80,15 @@ def forbidden_patterns(allowed: States, variables: Sequence[str]) -> list[Patter
             if not any(state & known == ones for ones, known in cubes):
                 known = loosened(state, care, allowed)
                 cubes.append((state & known, known))
-    return [Pattern(*(frozenset(names_of(m, variables)) for m in (ones, known & ~ones))) for ones, known in cubes]
+    return [
+        Pattern(*(frozenset(names_of(m, variables)) for m in (ones, known & ~ones)))
+        for ones, known in cubes
+    ]
 
 
-def by_cases(states: States, values: Table, variables: Sequence[str], leaf: Callable[[float], Expr]) -> Expr:
+def by_cases(
+    states: States, values: Table, variables: Sequence[str], leaf: Callable[[float], Expr]
+) -> Expr:
     """A formula with these values, asking first about the variable that settles the most."""
     rounded = np.array([float(f"{value:.11g}") for value in values])
 
@@ -98,7 +107,9 @@ def by_cases(states: States, values: Table, variables: Sequence[str], leaf: Call
     needed = -1
     for bit in range(len(variables)):
         without = needed & ~(1 << bit)
-        if len(set(zip((states & without).tolist(), rounded.tolist()))) == len(np.unique(states & without)):
+        if len(set(zip((states & without).tolist(), rounded.tolist()))) == len(
+            np.unique(states & without)
+        ):
             needed = without
     states = states & needed
     return cases(np.unique(states, return_index=True)[1])
@@ -109,14 +120,18 @@ def _disorder(values: Table) -> float:
     return float(-(counts * np.log(counts / counts.sum())).sum())
 
 
-def rate_formula(states: States, values: Table, variables: Sequence[str], leaf: Callable[[float], Expr]) -> Expr:
+def rate_formula(
+    states: States, values: Table, variables: Sequence[str], leaf: Callable[[float], Expr]
+) -> Expr:
     """By cases, or as k·x^s1·y^s2 where each variable multiplies the rate by a factor of its own."""
     distinct = len({f"{value:.11g}" for value in values})
     if distinct > 2 and values.min() > 0:
         logs = polynomial(states, np.log(values), 1e-11)
         if len(logs) <= 1 + len(variables) and all(mask.bit_count() <= 1 for mask in logs):
             factors = (
-                Op("pow", (leaf(tidy(np.exp(log))), product(mask, variables))) for mask, log in logs.items() if mask
+                Op("pow", (leaf(tidy(np.exp(log))), product(mask, variables)))
+                for mask, log in logs.items()
+                if mask
             )
             return mul(leaf(tidy(np.exp(logs.get(0, 0.0)))), *factors)
     return by_cases(states, values, variables, leaf)

@@ -12,11 +12,11 @@ import numpy as np
 from bridge.balance.moieties import Edge
 from bridge.boltzmann.elimination import Table
 from bridge.model.cubes import States, names_of
+from bridge.model.steps import literals
 from bridge.recovery.candidates import Candidate, NotAComplexError
 from bridge.recovery.draft import Draft
 from bridge.recovery.embedding import embed
 from bridge.recovery.fitting import forbidden_patterns, polynomial, product, rate_formula, tidy
-from bridge.model.steps import literals
 from converters.expression import Num, Sym, add, mul, show
 
 _NOISE = 2e-10
@@ -38,7 +38,9 @@ class Encoded:
         self.noise = min(max(_NOISE, 4 * candidate.misfit), 1e-6)
         self.width = max(labels).bit_length()
         self.amounts = np.array([draft.facts.values[name] for name in candidate.states])
-        self.labels: States = np.array(labels) ^ labels[np.lexsort((self.energies, -self.amounts, bound))[0]]
+        self.labels: States = (
+            np.array(labels) ^ labels[np.lexsort((self.energies, -self.amounts, bound))[0]]
+        )
         self.classes: dict[int, list[Edge]] = {}
         for edge in candidate.edges:
             self.classes.setdefault(labels[edge.source] ^ labels[edge.target], []).append(edge)
@@ -48,12 +50,20 @@ class Encoded:
 
     def _rising(self, mask: int, labels: States) -> list[Edge]:
         """A class of edges, each directed so that its lowest bit goes from 0 to 1."""
-        return [edge.reversed() if labels[edge.source] & mask & -mask else edge for edge in self.classes.get(mask, [])]
+        return [
+            edge.reversed() if labels[edge.source] & mask & -mask else edge
+            for edge in self.classes.get(mask, [])
+        ]
 
     def _orient(self) -> None:
         """Which value of each variable is 1. Binding is; otherwise, whichever reads shortest."""
-        rising = {mask: self._rising(mask, self.labels) for mask in self.classes if mask.bit_count() == 1}
-        ends = {mask: (_direction(edges), _direction([e.reversed() for e in edges])) for mask, edges in rising.items()}
+        rising = {
+            mask: self._rising(mask, self.labels) for mask in self.classes if mask.bit_count() == 1
+        }
+        ends = {
+            mask: (_direction(edges), _direction([e.reversed() for e in edges]))
+            for mask, edges in rising.items()
+        }
         start = self.labels
 
         def cost(toggled: int) -> tuple[int, ...]:
@@ -61,7 +71,12 @@ class Encoded:
             chosen = [both[bool(toggled & mask)] for mask, both in ends.items()]
             terms = len(polynomial(labels, self.energies, self.noise, thorough=False).keys() - {0})
             varied = sum(rates > 1 for _, rates, _ in chosen)
-            return sum(uptakes for uptakes, *_ in chosen), sum(unbinds for *_, unbinds in chosen), terms + varied + (0 not in labels), varied
+            return (
+                sum(uptakes for uptakes, *_ in chosen),
+                sum(unbinds for *_, unbinds in chosen),
+                terms + varied + (0 not in labels),
+                varied,
+            )
 
         toggled, best, improved = 0, cost(0), True
         while improved:
@@ -77,7 +92,11 @@ class Encoded:
         sums = draft.sums_over(self.candidate.states)
         used: Counter[str] = Counter()
         for bit in range(self.width):
-            same = (name for name, weights in sums.items() if np.array_equal(weights, self.labels >> bit & 1))
+            same = (
+                name
+                for name, weights in sums.items()
+                if np.array_equal(weights, self.labels >> bit & 1)
+            )
             name = next(same, None)
             if name is not None:
                 draft.absorbed.add(name)
@@ -90,28 +109,50 @@ class Encoded:
         return names
 
     def table(self) -> dict[str, Any]:
-        uptakes = {mask: uptake for mask in self.classes if (uptake := self._uptake(mask)) is not None}
+        uptakes = {
+            mask: uptake for mask in self.classes if (uptake := self._uptake(mask)) is not None
+        }
         counts = {name: self._count(name, uptakes) for name in self.candidate.held}
-        symbols = {name: self.draft.namer.fresh("p" if len(counts) == 1 else f"p_{self.draft.label(name)}") for name in counts}
+        symbols = {
+            name: self.draft.namer.fresh("p" if len(counts) == 1 else f"p_{self.draft.label(name)}")
+            for name in counts
+        }
         thermal = self.draft.thermal
-        energy = {m: value * thermal for m, value in polynomial(self.labels, self.energies, self.noise).items() if m}
+        energy = {
+            m: value * thermal
+            for m, value in polynomial(self.labels, self.energies, self.noise).items()
+            if m
+        }
         ligands: dict[str, dict[str, Any]] = {}
         for name, terms in counts.items():
             ligands[symbols[name]] = {"species": name}
             if standard := _standard(terms, energy):
                 ligands[symbols[name]] |= {"standard": standard}
-                energy |= {mask: energy.get(mask, 0) - n * standard for mask, n in terms.items() if mask}
-        energy = {mask: value for mask, value in energy.items() if abs(value) > self.noise * thermal}
+                energy |= {
+                    mask: energy.get(mask, 0) - n * standard for mask, n in terms.items() if mask
+                }
+        energy = {
+            mask: value for mask, value in energy.items() if abs(value) > self.noise * thermal
+        }
         table: dict[str, Any] = {"ligands": ligands} if ligands else {}
         table["on"] = {
-            variable: self._on(variable, 1 << bit, self._rising(1 << bit, self.labels)) if 1 << bit in uptakes else 0
+            variable: self._on(variable, 1 << bit, self._rising(1 << bit, self.labels))
+            if 1 << bit in uptakes
+            else 0
             for bit, variable in enumerate(self.variables)
         }
-        table["energy"] = self._energy(energy, {symbols[name]: terms for name, terms in counts.items()})
+        table["energy"] = self._energy(
+            energy, {symbols[name]: terms for name, terms in counts.items()}
+        )
         table |= self._initial()
-        if transitions := [each for mask in self.classes if mask not in uptakes for each in self._transitions(mask)]:
+        if transitions := [
+            each for mask in self.classes if mask not in uptakes for each in self._transitions(mask)
+        ]:
             table["transitions"] = transitions
-        table["states"] = {name: names_of(int(label), self.variables) for name, label in zip(self.candidate.states, self.labels)}
+        table["states"] = {
+            name: names_of(int(label), self.variables)
+            for name, label in zip(self.candidate.states, self.labels)
+        }
         return table
 
     def _uptake(self, mask: int) -> dict[str, int] | None:
@@ -122,45 +163,81 @@ class Encoded:
         uptake = dict(uptakes.pop())
         place = {int(label): index for index, label in enumerate(self.labels)}
         for name, held in self.candidate.held.items():
-            gains = (held[place[label | mask]] - held[index] for label, index in place.items() if not label & mask and label | mask in place)
-            first_order = max(held[place[mask]] - held[place[0]], 0) if {0, mask} <= place.keys() else uptake.get(name, 0)
+            gains = (
+                held[place[label | mask]] - held[index]
+                for label, index in place.items()
+                if not label & mask and label | mask in place
+            )
+            first_order = (
+                max(held[place[mask]] - held[place[0]], 0)
+                if {0, mask} <= place.keys()
+                else uptake.get(name, 0)
+            )
             if max(gains) > uptake.get(name, 0) or first_order != uptake.get(name, 0):
                 return None
         return uptake
 
     def _count(self, ligand: str, uptakes: Mapping[int, Mapping[str, int]]) -> dict[int, float]:
         """n(s), with first-order terms that say what each flip takes up."""
-        terms = {mask: float(uptake[ligand]) for mask, uptake in uptakes.items() if ligand in uptake}
-        rest = self.candidate.held[ligand] - sum(n * (self.labels & mask == mask) for mask, n in terms.items())
+        terms = {
+            mask: float(uptake[ligand]) for mask, uptake in uptakes.items() if ligand in uptake
+        }
+        rest = self.candidate.held[ligand] - sum(
+            n * (self.labels & mask == mask) for mask, n in terms.items()
+        )
         for mask, n in polynomial(self.labels, rest, 1e-6, thorough=False).items():
             terms[mask] = terms.get(mask, 0) + round(n)
         return terms
 
-    def _energy(self, energy: Mapping[int, float], counts: Mapping[str, Mapping[int, float]]) -> str | dict[str, str]:
+    def _energy(
+        self, energy: Mapping[int, float], counts: Mapping[str, Mapping[int, float]]
+    ) -> str | dict[str, str]:
         parts = {}
         masks = {*energy, *(mask for terms in counts.values() for mask in terms)}
-        for mask in sorted(masks, key=lambda each: (each.bit_count(), [-(each >> bit & 1) for bit in range(self.width)])):
+        for mask in sorted(
+            masks,
+            key=lambda each: (each.bit_count(), [-(each >> bit & 1) for bit in range(self.width)]),
+        ):
             label = "_".join(names_of(mask, self.variables)) or "empty"
-            factors = [Sym(symbol) * terms[mask] for symbol, terms in counts.items() if mask in terms]
-            factors += [self.draft.parameter(f"e_{label}", tidy(energy[mask]))] if mask in energy else []
-            parts[label + "_" * (label in parts)] = show(mul(add(*factors), product(mask, self.variables)))
+            factors = [
+                Sym(symbol) * terms[mask] for symbol, terms in counts.items() if mask in terms
+            ]
+            factors += (
+                [self.draft.parameter(f"e_{label}", tidy(energy[mask]))] if mask in energy else []
+            )
+            parts[label + "_" * (label in parts)] = show(
+                mul(add(*factors), product(mask, self.variables))
+            )
         for index, pattern in enumerate(forbidden_patterns(self.labels, self.variables), start=1):
-            parts[f"forbidden_{index}"] = show(mul(Num(math.inf), literals(self.variables, pattern)))
+            parts[f"forbidden_{index}"] = show(
+                mul(Num(math.inf), literals(self.variables, pattern))
+            )
         whole = " + ".join(parts.values()) or "0"
         return whole if len(whole) <= 85 else parts
 
     def _on(self, label: str, mask: int, edges: Sequence[Edge]) -> str:
         """The on rate over every context where both ends are allowed; 0 where there is no reaction."""
         pattern = int(self.labels[edges[0].source]) & mask
-        starts = self.labels[(self.labels & mask == pattern) & np.isin(self.labels ^ mask, self.labels)]
+        starts = self.labels[
+            (self.labels & mask == pattern) & np.isin(self.labels ^ mask, self.labels)
+        ]
         rates = {
-            int(self.labels[edge.source]): edge.pair.forward.constant * self.draft.omega ** sum(n for _, n in edge.taken)
+            int(self.labels[edge.source]): edge.pair.forward.constant
+            * self.draft.omega ** sum(n for _, n in edge.taken)
             for edge in edges
         }
-        return self.rate(f"k_on_{label}", starts & ~mask, np.array([rates.get(int(state), 0.0) for state in starts]))
+        return self.rate(
+            f"k_on_{label}",
+            starts & ~mask,
+            np.array([rates.get(int(state), 0.0) for state in starts]),
+        )
 
     def rate(self, name: str, states: States, values: Table) -> str:
-        return show(rate_formula(states, values, self.variables, lambda value: self.draft.rate_constant(name, value)))
+        return show(
+            rate_formula(
+                states, values, self.variables, lambda value: self.draft.rate_constant(name, value)
+            )
+        )
 
     def _transitions(self, mask: int) -> list[dict[str, Any]]:
         groups: dict[int, list[Edge]] = {}
@@ -175,17 +252,27 @@ class Encoded:
             before, changed = int(self.labels[edges[0].source]), names_of(mask, self.variables)
             bits = {name: before >> self.variables.index(name) & 1 for name in changed}
             on = self._on("_".join(changed), mask, edges)
-            found.append({"from": bits, "to": {name: 1 - bit for name, bit in bits.items()}, "on": on})
+            found.append(
+                {"from": bits, "to": {name: 1 - bit for name, bit in bits.items()}, "on": on}
+            )
         return found
 
     def _initial(self) -> dict[str, Any]:
         if not (self.amounts >= 0).all():
             raise NotAComplexError("the initial amount of one is unknown or negative")
         groups = [
-            {"state": dict.fromkeys(names_of(int(label), self.variables), 1), "copies": tidy(amount)}
+            {
+                "state": dict.fromkeys(names_of(int(label), self.variables), 1),
+                "copies": tidy(amount),
+            }
             for label, amount in zip(self.labels, self.amounts)
             if amount > 0
-        ] or [{"state": dict.fromkeys(names_of(int(self.labels.min()), self.variables), 1), "copies": 0}]
+        ] or [
+            {
+                "state": dict.fromkeys(names_of(int(self.labels.min()), self.variables), 1),
+                "copies": 0,
+            }
+        ]
         if len(groups) > 1:
             return {"initial": groups}
         stated = {"copies": groups[0]["copies"], "initial": groups[0]["state"]}
@@ -195,12 +282,20 @@ class Encoded:
 def _direction(edges: Sequence[Edge]) -> tuple[int, int, bool]:
     """How many different uptakes and constants a class has this way, and whether it is unbinding."""
     unbinds = all(edge.released and not edge.taken for edge in edges)
-    return len({edge.taken for edge in edges}), len({f"{edge.pair.forward.constant:.9g}" for edge in edges}), unbinds
+    return (
+        len({edge.taken for edge in edges}),
+        len({f"{edge.pair.forward.constant:.9g}" for edge in edges}),
+        unbinds,
+    )
 
 
 def _standard(counts: Mapping[int, float], energy: Mapping[int, float]) -> float:
     """The split of p from e shows only where p stands alone in a higher term, as in lac's loop."""
-    found = {tidy(round(energy.get(mask, 0) / n, 11)) for mask, n in counts.items() if mask.bit_count() > 1}
+    found = {
+        tidy(round(energy.get(mask, 0) / n, 11))
+        for mask, n in counts.items()
+        if mask.bit_count() > 1
+    }
     return found.pop() if len(found) == 1 else 0
 
 

@@ -13,7 +13,15 @@ from converters.errors import LimitError
 from converters.expression import ONE, ZERO, Expr, Sym, add, names_in, substitute
 from converters.identifiers import Namer
 from converters.massaction import recognise
-from converters.network import Assignment, Network, Parameter, Participant, Reaction, Species, counts
+from converters.network import (
+    Assignment,
+    Network,
+    Parameter,
+    Participant,
+    Reaction,
+    Species,
+    counts,
+)
 from converters.stochastic import directions
 
 
@@ -25,11 +33,17 @@ def unfolded(network: Network) -> Network | None:
     graph.add_nodes_from(pairs)
     owner = {name: on for on, off in pairs.items() for name in (on, off)}
     for reaction in network.reactions:
-        named = needed_by(names_in(reaction.rate or ZERO), facts.definitions) | {name for name, _ in reaction.reactants}
+        named = needed_by(names_in(reaction.rate or ZERO), facts.definitions) | {
+            name for name, _ in reaction.reactants
+        }
         if any(name in owner for name, _ in reaction.reactants):
             nx.add_path(graph, [owner[name] for name in sorted(named) if name in owner])
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
-    groups = [[on for on in pairs if on in group] for group in nx.connected_components(graph) if len(group) > 1]
+    groups = [
+        [on for on in pairs if on in group]
+        for group in nx.connected_components(graph)
+        if len(group) > 1
+    ]
     for group in groups:
         network = _Unfolding(Facts(network), {on: pairs[on] for on in group}).network()
     return network if groups else None
@@ -46,7 +60,12 @@ def _binary_pairs(facts: Facts) -> dict[str, str]:
     seen: dict[frozenset[tuple[int, int]], str] = {}
     pairs = {}
     for name, column in columns.items():
-        if facts.values[name] in (0, 1) and name not in facts.driven and name not in network.boundary and any(column.values()):
+        if (
+            facts.values[name] in (0, 1)
+            and name not in facts.driven
+            and name not in network.boundary
+            and any(column.values())
+        ):
             other = seen.pop(frozenset((index, -n) for index, n in column.items()), None)
             if other is not None and facts.values[name] + facts.values[other] == 1:
                 pairs[other] = name
@@ -69,13 +88,19 @@ class _Unfolding:
         if state not in self.ids:
             if len(self.ids) == MAX_STATES:
                 raise LimitError(f"its variables have more than the limit of {MAX_STATES:,} states")
-            self.ids[state] = self.namer.fresh("_".join(["complex", *([on for on in self.pairs if on in state] or ["empty"])]))
+            self.ids[state] = self.namer.fresh(
+                "_".join(["complex", *([on for on in self.pairs if on in state] or ["empty"])])
+            )
             self.pending.append(state)
         return self.ids[state]
 
     def network(self) -> Network:
         network, touched = self.facts.network, self.members | self.defined.keys()
-        involved = [r for r in network.reactions if not touched.isdisjoint([*names_in(r.rate or ZERO), *dict(r.reactants)])]
+        involved = [
+            r
+            for r in network.reactions
+            if not touched.isdisjoint([*names_in(r.rate or ZERO), *dict(r.reactants)])
+        ]
         start = frozenset(name for name in self.members if self.facts.values[name])
         self._id(start)
         reactions = []
@@ -84,13 +109,25 @@ class _Unfolding:
         home = next(each.compartment for each in network.species if each.id in self.members)
         gone = {each.id for each in involved}
         kept = [replace(r, modifiers=()) for r in network.reactions if r.id not in gone]
-        totals = [Assignment(name, add(*(Sym(each) for state, each in self.ids.items() if name in state))) for name in (*self.pairs, *self.pairs.values())]
+        totals = [
+            Assignment(name, add(*(Sym(each) for state, each in self.ids.items() if name in state)))
+            for name in (*self.pairs, *self.pairs.values())
+        ]
         # A formula over the variables is a sum over states, not one over their totals.
         rules = [replace(rule, value=self._summed(rule.value)) for rule in network.assignment_rules]
         return replace(
             network,
-            species=(*(s for s in network.species if s.id not in self.members), *(Species(name, home, ONE if state == start else ZERO) for state, name in self.ids.items())),
-            parameters=(*network.parameters, *(Parameter(each.target, None, False) for each in totals)),
+            species=(
+                *(s for s in network.species if s.id not in self.members),
+                *(
+                    Species(name, home, ONE if state == start else ZERO)
+                    for state, name in self.ids.items()
+                ),
+            ),
+            parameters=(
+                *network.parameters,
+                *(Parameter(each.target, None, False) for each in totals),
+            ),
             assignment_rules=(*rules, *totals),
             reactions=(*kept, *reactions),
         )
@@ -101,14 +138,22 @@ class _Unfolding:
     def _summed(self, formula: Expr) -> Expr:
         if self.members.isdisjoint(names_in(formula)):
             return formula
-        return add(*(substitute(formula, self._bits(state), tidy=True) * Sym(name) for state, name in self.ids.items()))
+        return add(
+            *(
+                substitute(formula, self._bits(state), tidy=True) * Sym(name)
+                for state, name in self.ids.items()
+            )
+        )
 
     def _leaving(self, state: frozenset[str], reactions: list[Reaction]) -> Iterator[Reaction]:
         bits = self._bits(state)
         for name, formula in self.defined.items():
             bits[name] = substitute(formula, bits, tidy=True)
         for reaction in (part for each in reactions for part in directions(each, Namer())):
-            consumed, made = ({name for name, _ in side} & self.members for side in (reaction.reactants, reaction.products))
+            consumed, made = (
+                {name for name, _ in side} & self.members
+                for side in (reaction.reactants, reaction.products)
+            )
             rate = substitute(reaction.rate or ZERO, bits, tidy=True)
             if consumed <= state and rate != ZERO:
                 here, there = self._id(state), self._id(state - consumed | made)
@@ -117,4 +162,9 @@ class _Unfolding:
                     for name, side in ((here, reaction.reactants), (there, reaction.products))
                 )
                 law = rate * Sym(here)
-                yield Reaction(self.namer.fresh(f"{reaction.id}__{here}"), left, right, recognise(law, left, right) or law)
+                yield Reaction(
+                    self.namer.fresh(f"{reaction.id}__{here}"),
+                    left,
+                    right,
+                    recognise(law, left, right) or law,
+                )

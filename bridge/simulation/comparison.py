@@ -50,21 +50,39 @@ class Comparison:
         (_, reference), *others = results.items()
         method = reference.attrs["method"]
         if method == "ode":
-            return cls(method, results, {name: _by_trajectory(reference, each) for name, each in others})
+            return cls(
+                method, results, {name: _by_trajectory(reference, each) for name, each in others}
+            )
         level = FALSE_ALARMS / max(1, len(others))
-        return cls(method, results, {name: _by_permutation(reference, each, level) for name, each in others})
+        return cls(
+            method,
+            results,
+            {name: _by_permutation(reference, each, level) for name, each in others},
+        )
 
     @property
     def agree(self) -> bool:
         return not self.failed and all(each.agrees for each in self.verdicts.values())
 
     def __str__(self) -> str:
-        rows = [["engine", "verdict", "largest difference" if self.method == "ode" else "p-value", "furthest in"]]
+        rows = [
+            [
+                "engine",
+                "verdict",
+                "largest difference" if self.method == "ode" else "p-value",
+                "furthest in",
+            ]
+        ]
         rows += [[name, "reference", "", ""] for name in self.results if name not in self.verdicts]
-        rows += [[name, "agrees" if v.agrees else "DIFFERS", f"{v.measure:.2g}", v.output] for name, v in self.verdicts.items()]
+        rows += [
+            [name, "agrees" if v.agrees else "DIFFERS", f"{v.measure:.2g}", v.output]
+            for name, v in self.verdicts.items()
+        ]
         lines = [aligned(rows), *(f"{name} FAILED: {why}" for name, why in self.failed.items())]
         lines += [f"{name} was left out: {why}" for name, why in self.skipped.items()]
-        return "\n".join([*lines, f"The engines {'agree' if self.agree else 'do not agree'} ({self.method})."])
+        return "\n".join(
+            [*lines, f"The engines {'agree' if self.agree else 'do not agree'} ({self.method})."]
+        )
 
 
 def compare_engines(
@@ -79,14 +97,20 @@ def compare_engines(
     progress: Progress | None,
 ) -> Comparison:
     _, method = choose(None, method, counts_molecules(model))
-    names = [choose(name, method, True)[0].name for name in engines] if engines else [n for n, e in ENGINES.items() if method in e.methods]
+    names = (
+        [choose(name, method, True)[0].name for name in engines]
+        if engines
+        else [n for n, e in ENGINES.items() if method in e.methods]
+    )
     runs = whole_number(runs, "runs", _FEWEST_RUNS) if method == "ssa" else 1
     results, skipped, failed = {}, {}, {}
     for index, name in enumerate(names):
         try:
             # Engines that share a generator would otherwise share their noise too.
             own_seed = whole_number(seed, "seed", 0) * len(ENGINES) + index
-            results[name] = run_model(model, until, points, name, method, runs, own_seed, jobs).dataset()
+            results[name] = run_model(
+                model, until, points, name, method, runs, own_seed, jobs
+            ).dataset()
         except (MissingExtraError, UnsupportedError) as error:
             skipped[name] = str(error)
         except EngineError as error:
@@ -100,7 +124,10 @@ def compare_engines(
 
 
 def _by_trajectory(reference: xr.Dataset, other: xr.Dataset) -> Verdict:
-    finite = {name: np.abs(each.values[np.isfinite(each.values)]).max(initial=0) for name, each in reference.items()}
+    finite = {
+        name: np.abs(each.values[np.isfinite(each.values)]).max(initial=0)
+        for name, each in reference.items()
+    }
     # An output that never rises above the integrators' own error has no digits to compare.
     floor = 1e-7 * min(1, max(finite.values())) or 1
     gaps = {}
@@ -108,7 +135,9 @@ def _by_trajectory(reference: xr.Dataset, other: xr.Dataset) -> Verdict:
         a, b = reference[name].values, other[name].values
         with np.errstate(invalid="ignore"):
             gap = np.where((a == b) | (np.isnan(a) & np.isnan(b)), 0, np.abs(a - b))
-        gaps[str(name)] = float(np.nan_to_num(gap, nan=np.inf, posinf=np.inf).max() / max(size, floor))
+        gaps[str(name)] = float(
+            np.nan_to_num(gap, nan=np.inf, posinf=np.inf).max() / max(size, floor)
+        )
     worst = max(gaps, key=gaps.__getitem__)
     return Verdict(gaps[worst] <= ODE_TOLERANCE, gaps[worst], worst)
 
@@ -117,7 +146,9 @@ def _features(result: xr.Dataset, name: str) -> Series:
     """For each run: the mean in each window of time and over all, and the spread over all."""
     values = result[name].values[:, 1:]
     values = np.where(np.isfinite(values), values, 0)
-    windows = [part.mean(axis=1) for part in np.array_split(values, min(_WINDOWS, values.shape[1]), axis=1)]
+    windows = [
+        part.mean(axis=1) for part in np.array_split(values, min(_WINDOWS, values.shape[1]), axis=1)
+    ]
     return np.column_stack([*windows, values.mean(axis=1), values.std(axis=1)])
 
 
@@ -128,7 +159,9 @@ def _by_permutation(reference: xr.Dataset, other: xr.Dataset, level: float) -> V
     relabellings of the runs. That allows for the many features, and for their correlation.
     """
     names = [str(name) for name in reference]
-    pooled = np.vstack([np.hstack([_features(each, name) for name in names]) for each in (reference, other)])
+    pooled = np.vstack(
+        [np.hstack([_features(each, name) for name in names]) for each in (reference, other)]
+    )
     spread = pooled.std(axis=0)
     varies = spread > 1e-9 * np.abs(pooled).max(axis=0)  # more than a constant's rounding
     scores = np.where(varies, pooled - pooled.mean(axis=0), 0) / np.where(varies, spread, 1)
@@ -139,4 +172,6 @@ def _by_permutation(reference: xr.Dataset, other: xr.Dataset, level: float) -> V
         shuffled = generator.permuted(np.tile(labels, (1000, 1)), axis=1)
         as_large += int((np.abs(shuffled @ scores).max(axis=1) >= observed.max() - 1e-9).sum())
     p_value = (as_large + 1) / (_PERMUTATIONS + 1)
-    return Verdict(p_value > level, p_value, names[int(observed.argmax()) * len(names) // len(observed)])
+    return Verdict(
+        p_value > level, p_value, names[int(observed.argmax()) * len(names) // len(observed)]
+    )

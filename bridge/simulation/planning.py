@@ -46,7 +46,9 @@ def counts_molecules(model: Model) -> bool:
     if host is None or model.complexes or model.reactions:
         return model.scale.molecules == 1
     units = host.units
-    return bool(host.species) and all(units.size(s.unit or units.amount, "amount") == 1 for s in host.species)
+    return bool(host.species) and all(
+        units.size(s.unit or units.amount, "amount") == 1 for s in host.species
+    )
 
 
 def outputs_of(model: Model, chosen: Sequence[str] | None) -> tuple[str, ...]:
@@ -59,7 +61,11 @@ def outputs_of(model: Model, chosen: Sequence[str] | None) -> tuple[str, ...]:
     if chosen is not None:
         names = chosen.split(",") if isinstance(chosen, str) else list(chosen)
         known = {*usual, *host.starts, *(each.id for each in host.reactions)}
-        known |= {name for name in model.parameters if math.isfinite(model.values[name]) and not model.host}
+        known |= {
+            name
+            for name in model.parameters
+            if math.isfinite(model.values[name]) and not model.host
+        }
         known |= {name for event in model.events for name in event.values}
         for name in names:
             if name not in known:
@@ -75,7 +81,11 @@ def outputs_of(model: Model, chosen: Sequence[str] | None) -> tuple[str, ...]:
     ]
     # With their sizes, amounts can be turned into concentrations.
     holding = {each.compartment for each in host.species if each.as_concentration}
-    usual += [c.id for c in host.compartments if not c.constant or (c.id in holding and c.size not in (ONE, None))]
+    usual += [
+        c.id
+        for c in host.compartments
+        if not c.constant or (c.id in holding and c.size not in (ONE, None))
+    ]
     if not usual:
         raise InputError(f"{model.name} has nothing to simulate: no species and no complex")
     return tuple(dict.fromkeys(usual))

@@ -25,7 +25,11 @@ class Result:
 
     @property
     def index(self) -> tuple[str, list[Any]]:
-        return ("statistic", ["mean", "variance"]) if self.summary else ("run", list(range(self.values.shape[-3])))
+        return (
+            ("statistic", ["mean", "variance"])
+            if self.summary
+            else ("run", list(range(self.values.shape[-3])))
+        )
 
     @property
     def labels(self) -> tuple[list[str], list[str]]:
@@ -37,13 +41,22 @@ class Result:
         namer = Namer([*taken, *self.outputs])
         outputs = [namer.fresh(f"{name}_") if name in taken else name for name in self.outputs]
         clashing = taken.union(self.outputs)
-        return [namer.fresh(f"{a.name}_0" if a.name in clashing else a.name) for a in self.axes], outputs
+        return [
+            namer.fresh(f"{a.name}_0" if a.name in clashing else a.name) for a in self.axes
+        ], outputs
 
     def dataset(self) -> "xr.Dataset":
         import xarray as xr
 
         axes, outputs = self.labels
-        coords: dict[str, Any] = {name: axis.coordinate(name) for name, axis in zip(axes, self.axes)}
-        coords |= {self.index[0]: self.index[1], "time": ("time", self.times, {"units": self.attrs["time_unit"]})}
-        data = {name: (list(coords), self.values[..., index, :]) for index, name in enumerate(outputs)}
+        coords: dict[str, Any] = {
+            name: axis.coordinate(name) for name, axis in zip(axes, self.axes)
+        }
+        coords |= {
+            self.index[0]: self.index[1],
+            "time": ("time", self.times, {"units": self.attrs["time_unit"]}),
+        }
+        data = {
+            name: (list(coords), self.values[..., index, :]) for index, name in enumerate(outputs)
+        }
         return xr.Dataset(data, coords, self.attrs)

@@ -45,11 +45,17 @@ def run_model(
     progress: Progress | None = None,
 ) -> Result:
     """See `bridge.simulate`."""
-    end, points, runs = duration(model.scale, until, "until"), whole_number(points, "points", 2), whole_number(runs, "runs", 1)
+    end, points, runs = (
+        duration(model.scale, until, "until"),
+        whole_number(points, "points", 2),
+        whole_number(runs, "runs", 1),
+    )
     seed = secrets.randbelow(2**31) if seed is None else whole_number(seed, "seed", 0)
     chosen, method = choose(engine, method, counts_molecules(model))
     if method == "ssa" and model.scale.molecules != 1:
-        warn(f"SSA takes each amount for a count of molecules, though the unit of {model.name} is not the molecule")
+        warn(
+            f"SSA takes each amount for a count of molecules, though the unit of {model.name} is not the molecule"
+        )
     names, axes = outputs_of(model, outputs), axes_of(model, scan)
     shape = (*(len(axis.values) for axis in axes), 2 if summary else runs, len(names), points)
     if math.prod(shape) > MAX_VALUES:
@@ -58,7 +64,9 @@ def run_model(
             "ask for fewer points or outputs, or for --summary"
         )
     times = np.linspace(0, end, points)
-    study = Study(secrets.token_hex(8), model, chosen.name, method, form, names, times, seed, summary)
+    study = Study(
+        secrets.token_hex(8), model, chosen.name, method, form, names, times, seed, summary
+    )
     # The batches depend on the runs alone, so that even a summary's rounding is the same anywhere.
     size = max(1, runs // 1000, min(runs // 100, 25))
     batches = [
@@ -76,7 +84,9 @@ def run_model(
 
 
 @contextlib.contextmanager
-def _outcomes(study: Study, batches: list[Batch], jobs: int | None, executor: Executor | None) -> Iterator[Iterator[Outcome]]:
+def _outcomes(
+    study: Study, batches: list[Batch], jobs: int | None, executor: Executor | None
+) -> Iterator[Iterator[Outcome]]:
     if executor is not None:
         if jobs is not None:
             raise InputError("give either `jobs` or an executor, not both")
@@ -95,7 +105,13 @@ def _outcomes(study: Study, batches: list[Batch], jobs: int | None, executor: Ex
         yield spreading.on_executor(study, batches, pool, 8 * jobs)
 
 
-def _gather(batches: list[Batch], outcomes: Iterator[Outcome], values: Any, runs: int, progress: Progress | None) -> None:
+def _gather(
+    batches: list[Batch],
+    outcomes: Iterator[Outcome],
+    values: Any,
+    runs: int,
+    progress: Progress | None,
+) -> None:
     said: set[str] = set()
     moments = None
     for batch, outcome in zip(batches, outcomes, strict=True):
@@ -105,7 +121,11 @@ def _gather(batches: list[Batch], outcomes: Iterator[Outcome], values: Any, runs
                 warn(message)
         if isinstance(outcome.values, Moments):
             with np.errstate(invalid="ignore", divide="ignore"):
-                moments = moments.merged(outcome.values) if moments and batch.runs.start else outcome.values
+                moments = (
+                    moments.merged(outcome.values)
+                    if moments and batch.runs.start
+                    else outcome.values
+                )
                 values[batch.point] = moments.mean, moments.squares / (moments.runs - 1)
         else:
             values[batch.point, batch.runs.start : batch.runs.stop] = outcome.values

@@ -8,7 +8,14 @@ import sys
 import tempfile
 from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 
 from bridge.simulation.tasks import Batch, Outcome, Study, carry_out
 from converters.errors import EngineError, InputError, require
@@ -33,7 +40,9 @@ def in_turn(study: Study, batches: Sequence[Batch]) -> Iterator[Outcome]:
         yield outcome
 
 
-def on_executor(study: Study, batches: Sequence[Batch], executor: Executor, width: int = _IN_FLIGHT) -> Iterator[Outcome]:
+def on_executor(
+    study: Study, batches: Sequence[Batch], executor: Executor, width: int = _IN_FLIGHT
+) -> Iterator[Outcome]:
     """The outcomes in order. The study goes only to a worker that asks for it."""
     waiting = deque(enumerate(batches))
     running: dict[Future[Outcome | None], int] = {}

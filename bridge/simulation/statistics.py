@@ -27,7 +27,11 @@ def statistics(result: xr.Dataset, burn_in: float | str | None = None) -> xr.Dat
         raise InputError("statistics needs a result of `simulate` with its runs, not a summary")
     times = result["time"].values
     scale = Scale(seconds=float(result.attrs.get("seconds_per_time_unit", 1)))
-    start = times[0] + (times[-1] - times[0]) / 10 if burn_in is None else duration(scale, burn_in, "burn_in", zero_ok=True)
+    start = (
+        times[0] + (times[-1] - times[0]) / 10
+        if burn_in is None
+        else duration(scale, burn_in, "burn_in", zero_ok=True)
+    )
     kept = result.isel(time=times >= start)
     stretches = 1 if result.sizes["run"] >= _ENOUGH_RUNS else -(-_BLOCKS // result.sizes["run"])
     if kept.sizes["time"] < 2 * stretches:
@@ -44,7 +48,9 @@ def statistics(result: xr.Dataset, burn_in: float | str | None = None) -> xr.Dat
         output_core_dims=[["statistic"]],
         kwargs={"weights": weights, "stretches": stretches},
     )
-    found = found.assign_coords(statistic=list(STATISTICS)).assign_attrs(result.attrs, burn_in=float(start))
+    found = found.assign_coords(statistic=list(STATISTICS)).assign_attrs(
+        result.attrs, burn_in=float(start)
+    )
     if stretches > 1 and result.attrs.get("method") != "ode":
         _warn_if_short(found, stretches * result.sizes["run"])
     return found
@@ -56,7 +62,9 @@ def _jackknife(values: Series, weights: Series, stretches: int) -> Series:
         centre = np.average(values, axis=-1, weights=weights).mean(axis=-1)[..., None]
         offsets = values - centre[..., None]
         sums = [
-            np.add.reduceat(offsets**power * weights, starts, axis=-1).reshape(*values.shape[:-2], -1)
+            np.add.reduceat(offsets**power * weights, starts, axis=-1).reshape(
+                *values.shape[:-2], -1
+            )
             for power in range(3)
         ]
 
@@ -67,7 +75,10 @@ def _jackknife(values: Series, weights: Series, stretches: int) -> Series:
         totals = [each.sum(axis=-1, keepdims=True) for each in sums]
         without_one = estimates(*(total - each for total, each in zip(totals, sums)))
         errors = [each.std(axis=-1) * np.sqrt(each.shape[-1] - 1) for each in without_one]
-    return np.stack([x for whole, error in zip(estimates(*totals), errors) for x in (whole[..., 0], error)], axis=-1)
+    return np.stack(
+        [x for whole, error in zip(estimates(*totals), errors) for x in (whole[..., 0], error)],
+        axis=-1,
+    )
 
 
 def _warn_if_short(found: xr.Dataset, blocks: int) -> None:
@@ -75,7 +86,11 @@ def _warn_if_short(found: xr.Dataset, blocks: int) -> None:
     short = [
         str(name)
         for name, each in found.items()
-        if (each.sel(statistic="variance") < 4 * blocks * each.sel(statistic="mean_error") ** 2).any()
+        if (
+            each.sel(statistic="variance") < 4 * blocks * each.sel(statistic="mean_error") ** 2
+        ).any()
     ]
     if short:
-        warn(f"the run is short for how slowly {abridged(short)} change(s), so the errors are too small; run for longer, or use {_ENOUGH_RUNS} runs")
+        warn(
+            f"the run is short for how slowly {abridged(short)} change(s), so the errors are too small; run for longer, or use {_ENOUGH_RUNS} runs"
+        )

@@ -66,7 +66,10 @@ def carry_out(batch: Batch, study: Study | None = None) -> Outcome | None:
     if not known.summary:
         return Outcome(np.array(list(runs)), said)
     with np.errstate(invalid="ignore"):
-        return Outcome(functools.reduce(Moments.merged, (Moments(1, run, np.zeros_like(run)) for run in runs)), said)
+        return Outcome(
+            functools.reduce(Moments.merged, (Moments(1, run, np.zeros_like(run)) for run in runs)),
+            said,
+        )
 
 
 def prepare(study: Study, batch: Batch) -> tuple[Simulator, tuple[str, ...]]:
@@ -89,7 +92,9 @@ def _failures_of(engine: str) -> Iterator[None]:
     except BridgeError:
         raise
     except Exception as error:  # each package has its own, and some have none but Exception
-        raise EngineError(f"the engine {engine} failed: {type(error).__name__}: {str(error)[:2000]}") from error
+        raise EngineError(
+            f"the engine {engine} failed: {type(error).__name__}: {str(error)[:2000]}"
+        ) from error
 
 
 def _one_run(study: Study, simulator: Simulator, point: int, run: int) -> Series:
@@ -119,4 +124,6 @@ def _check(study: Study, table: Series) -> None:
                 wrong |= row < -1e-6 * max(1, np.abs(row[~wrong]).max(initial=0))
         if wrong.any():
             at = int(np.argmax(wrong))
-            raise EngineError(f"the engine {study.engine} gave {name} = {row[at]:g} at time {study.times[at]:g}")
+            raise EngineError(
+                f"the engine {study.engine} gave {name} = {row[at]:g} at time {study.times[at]:g}"
+            )

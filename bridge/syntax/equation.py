@@ -45,7 +45,9 @@ def _side(text: str, start: int, end: int, species: Collection[str]) -> dict[str
             raise TextError(cause, text, start, start + len(part))
         name = term[2]
         if name not in species:
-            raise TextError(f"unknown species {name!r}", text, *term.span(2), suggestion(name, species))
+            raise TextError(
+                f"unknown species {name!r}", text, *term.span(2), suggestion(name, species)
+            )
         molecules[name] = molecules.get(name, 0) + int((term[1] or "1")[:9])
         if not 0 < molecules[name] <= MAX_STOICHIOMETRY:
             cause = f"a stoichiometry is from 1 to the limit of {MAX_STOICHIOMETRY}"

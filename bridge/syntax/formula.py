@@ -68,12 +68,16 @@ class _Parser:
         token, before, after = self._peek(), self.tokens[max(self.at - 1, 0)], self._peek(1)
         if token.kind == "end":
             unclosed = self.text.count("(") > self.text.count(")")
-            return self._fault("a ')' is missing" if unclosed else "the formula ends too soon", token)
+            return self._fault(
+                "a ')' is missing" if unclosed else "the formula ends too soon", token
+            )
         if token.text == "," and before.kind == after.kind == "number":
             return self._fault("a decimal comma", token, f"write {before.text}.{after.text}")
         if self.at and (token.kind in ("name", "number") or token.text == "("):
             if before.kind == "number" and token.kind == "name" and token.text not in self.names:
-                hint = suggestion(token.text, [*self.names, "nM", "uM", "mM", "min", "kcal", "kJ", "kT"])
+                hint = suggestion(
+                    token.text, [*self.names, "nM", "uM", "mM", "min", "kcal", "kJ", "kT"]
+                )
                 return self._fault(f"unknown unit or name {token.text!r}", token, hint)
             return self._fault("a product needs a '*'", token, f"write {before.text}*{token.text}")
         return self._fault(f"unexpected {token.text!r}", token)
@@ -89,7 +93,9 @@ class _Parser:
         top, bottom = [self._signed()], []
         while sign := self._take("*", "/"):
             (top if sign == "*" else bottom).append(self._signed())
-        parts = [Op("mul", tuple(side)) if len(side) > 1 else side[0] for side in (top, bottom) if side]
+        parts = [
+            Op("mul", tuple(side)) if len(side) > 1 else side[0] for side in (top, bottom) if side
+        ]
         return Op("div", tuple(parts)) if bottom else parts[0]
 
     def _signed(self) -> Expr:
@@ -198,9 +204,13 @@ class _Parser:
                 self.at += 2
             else:
                 power = self._exponent()
-            units.append((word.text, (1.0 if power is None else power) * (-1 if sign == "/" else 1)))
+            units.append(
+                (word.text, (1.0 if power is None else power) * (-1 if sign == "/" else 1))
+            )
 
-    def _reads_as_unit(self, word: Token, sign: str, units: list[tuple[str, float]], start: int) -> bool:
+    def _reads_as_unit(
+        self, word: Token, sign: str, units: list[tuple[str, float]], start: int
+    ) -> bool:
         if word.kind != "name" or self._peek(1).text == "(" or (sign == "*" and not units):
             return False
         if word.text in self.names and sign:
@@ -219,6 +229,11 @@ class _Parser:
                 return False
         if word.text in self.names and not sign and not units:
             # "5 h" is a time, but "2 L" in the middle of an energy lacks its '*'.
-            whole = self.tokens[start - 1].start <= 1 and self._peek(1).text not in ("*", "+", "-", ")")
+            whole = self.tokens[start - 1].start <= 1 and self._peek(1).text not in (
+                "*",
+                "+",
+                "-",
+                ")",
+            )
             return (whole or word.text in ("RT", "kT")) and is_unit(word.text)
         return is_unit(word.text)

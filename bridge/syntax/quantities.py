@@ -70,7 +70,9 @@ def _base(word: str) -> tuple[float, Dimension, float] | None:
 
 def is_unit(word: str) -> bool:
     # Pint would take any word with a plural s, such as the variables `ss` or `Ls`.
-    return _base(word) is not None and not (len(word) == 2 and word[1] == "s" and word[0] not in "munpµμ")
+    return _base(word) is not None and not (
+        len(word) == 2 and word[1] == "s" and word[0] not in "munpµμ"
+    )
 
 
 def quantity(value: float, units: list[tuple[str, float]], scale: Scale, thermal: Expr) -> Expr:

@@ -27,14 +27,22 @@ def diagram_of(model: Model, graph: str = "both") -> Figure:
     if graph not in _GRAPHS:
         raise InputError(unknown("graph", graph, _GRAPHS))
     if not model.complexes:
-        raise InputError(f"{model.name} has no complex to draw; `import` finds those in a reaction network")
+        raise InputError(
+            f"{model.name} has no complex to draw; `import` finds those in a reaction network"
+        )
     panels: list[tuple[Any, Complex]] = []
     for complex_ in model.complexes.values():
         count = count_states(complex_) or math.inf
         if graph == "states" and count > MAX_DRAWN_STATES:
-            raise LimitError(f"{complex_.name} has {size_in_words(complex_)} states; a drawing holds {MAX_DRAWN_STATES}")
+            raise LimitError(
+                f"{complex_.name} has {size_in_words(complex_)} states; a drawing holds {MAX_DRAWN_STATES}"
+            )
         panels += [(draw_interactions, complex_)] if graph != "states" else []
-        panels += [(draw_states, complex_)] if graph == "states" or (graph == "both" and count <= MAX_DRAWN_STATES / 2) else []
+        panels += (
+            [(draw_states, complex_)]
+            if graph == "states" or (graph == "both" and count <= MAX_DRAWN_STATES / 2)
+            else []
+        )
     columns = min(len(panels), 2)
     rows = -(-len(panels) // columns)
     side = min(12, 4.5 + max(len(each.terms) for each in model.complexes.values()) / 6)
@@ -53,23 +61,51 @@ def draw_interactions(axes: Axes, complex_: Complex) -> None:
     for term in labels:
         ones, zeros = (term, frozenset()) if isinstance(term, frozenset) else term
         for name in complex_.ordered(ones | zeros):
-            graph.add_edge(term, name, weight=1 if len(ones | zeros) > 1 else 0.6, dashed=name in zeros)
+            graph.add_edge(
+                term, name, weight=1 if len(ones | zeros) > 1 else 0.6, dashed=name in zeros
+            )
     if len(graph) > MAX_DRAWN_NODES:
-        raise LimitError(f"{complex_.name} has {len(graph)} variables and terms; a drawing holds {MAX_DRAWN_NODES}")
+        raise LimitError(
+            f"{complex_.name} has {len(graph)} variables and terms; a drawing holds {MAX_DRAWN_NODES}"
+        )
     at = _layout(graph)
     small = len(graph) <= _LABELLED_NODES
     links = list(graph.edges(data="dashed"))
     styles = ["--" if dashed else "-" for *_, dashed in links]
-    axes.add_collection(LineCollection([(at[a], at[b]) for a, b, _ in links], colors="0.45", linestyles=styles, zorder=1))
+    axes.add_collection(
+        LineCollection(
+            [(at[a], at[b]) for a, b, _ in links], colors="0.45", linestyles=styles, zorder=1
+        )
+    )
     for term, label in labels.items():
-        axes.scatter(*at[term], s=36 if small else 8, c="black" if isinstance(term, frozenset) else "crimson", zorder=2)
+        axes.scatter(
+            *at[term],
+            s=36 if small else 8,
+            c="black" if isinstance(term, frozenset) else "crimson",
+            zorder=2,
+        )
         if small:
             box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.6}
             text = label if len(label) <= 28 else f"{label[:27]}…"
-            axes.annotate(text, at[term], (0, 6), textcoords="offset points", ha="center", fontsize=9, bbox=box)
+            axes.annotate(
+                text,
+                at[term],
+                (0, 6),
+                textcoords="offset points",
+                ha="center",
+                fontsize=9,
+                bbox=box,
+            )
     for name in complex_.on:
         axes.scatter(*at[name], s=1000 if small else 60, c="0.82", edgecolors="0.3", zorder=3)
-        axes.text(*at[name], name, ha="center", va="center", fontsize=11 if small and len(name) < 6 else 6, zorder=4)
+        axes.text(
+            *at[name],
+            name,
+            ha="center",
+            va="center",
+            fontsize=11 if small and len(name) < 6 else 6,
+            zorder=4,
+        )
     _finish(axes, f"{complex_.name}: interactions")
 
 
@@ -77,7 +113,9 @@ def _layout(graph: Any) -> Any:
     """Kamada and Kawai's, with separate parts kept at arm's length rather than infinitely far."""
     lengths = dict(nx.shortest_path_length(graph, weight="weight"))
     far = max(max(row.values()) for row in lengths.values()) + 1
-    return nx.kamada_kawai_layout(graph, dist={a: {b: lengths[a].get(b, far) for b in graph} for a in graph})
+    return nx.kamada_kawai_layout(
+        graph, dist={a: {b: lengths[a].get(b, far) for b in graph} for a in graph}
+    )
 
 
 def draw_states(axes: Axes, complex_: Complex) -> None:
@@ -86,14 +124,26 @@ def draw_states(axes: Axes, complex_: Complex) -> None:
     labels = [format(state, f"0{len(complex_.on)}b")[::-1] for state in states.tolist()]
     at = np.zeros((len(states), 2))
     for level in {label.count("1") for label in labels}:
-        row = sorted((i for i, label in enumerate(labels) if label.count("1") == level), key=labels.__getitem__, reverse=True)
+        row = sorted(
+            (i for i, label in enumerate(labels) if label.count("1") == level),
+            key=labels.__getitem__,
+            reverse=True,
+        )
         at[row] = [(place - (len(row) - 1) / 2, -level) for place in range(len(row))]
     links = [(at[a], at[b]) for step in steps_of(complex_) for a, b in zip(*edges(step, states))]
     axes.add_collection(LineCollection(links, colors="0.55", linewidths=0.9, zorder=1))
     axes.scatter(*at.T, s=0)
     box = {"boxstyle": "round,pad=0.3", "facecolor": "white", "edgecolor": "0.3"}
     for label, place in zip(labels, at):
-        axes.text(*place, label, ha="center", va="center", family="monospace", fontsize=11 if len(states) <= 20 else 7, bbox=box)
+        axes.text(
+            *place,
+            label,
+            ha="center",
+            va="center",
+            family="monospace",
+            fontsize=11 if len(states) <= 20 else 7,
+            bbox=box,
+        )
     _finish(axes, f"{complex_.name}: states, as {' '.join(complex_.on)}")
 
 

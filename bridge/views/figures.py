@@ -23,7 +23,9 @@ def literal(figure: Figure) -> Figure:
     for text in figure.findobj(Text):
         if text.get_text() and "mathdefault" not in text.get_text():
             text.set_parse_math(False)
-            text.set_text("".join(c if c.isprintable() or c == "\n" else " " for c in text.get_text()))
+            text.set_text(
+                "".join(c if c.isprintable() or c == "\n" else " " for c in text.get_text())
+            )
     return figure
 
 

@@ -19,12 +19,16 @@ def html_of(model: Model) -> str:
     parts = [f"<h4>{html.escape(model.name)}</h4>"]
     for complex_ in model.complexes.values():
         barred = [f"∞*{show(indicator(complex_, pattern))}" for pattern in complex_.forbidden]
-        formula = " + ".join([show(as_formula(complex_, complex_.terms)), *barred]).replace("*", "·")
+        formula = " + ".join([show(as_formula(complex_, complex_.terms)), *barred]).replace(
+            "*", "·"
+        )
         shown = formula if len(formula) <= _LONGEST else f"{formula[:_LONGEST]}…"
         parts.append(f"<p>ΔG<sub>{html.escape(complex_.name)}</sub> = {html.escape(shown)}</p>")
     with contextlib.suppress(BridgeError):  # no complex, or one too large to draw
         picture = io.StringIO()
         literal(diagram_of(model, "interactions")).savefig(picture, format="svg")
         parts.append(picture.getvalue()[picture.getvalue().index("<svg") :])
-    parts.append(f"<details><summary>Summary</summary><pre>{html.escape(summary_of(model))}</pre></details>")
+    parts.append(
+        f"<details><summary>Summary</summary><pre>{html.escape(summary_of(model))}</pre></details>"
+    )
     return "\n".join(parts)

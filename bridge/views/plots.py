@@ -17,7 +17,9 @@ _MOST_PANELS = 12
 _MOST_LINES = 10
 
 
-def plot(result: Any, path: str | os.PathLike[str] | None = None, names: Sequence[str] | None = None) -> Figure:
+def plot(
+    result: Any, path: str | os.PathLike[str] | None = None, names: Sequence[str] | None = None
+) -> Figure:
     """Plot a result of `simulate`, `equilibrium` or `compare`, and save it if there is a `path`.
 
     Each output has a panel. Several runs are drawn as their mean, in a band of one standard
@@ -33,8 +35,20 @@ def plot(result: Any, path: str | os.PathLike[str] | None = None, names: Sequenc
     if "time" in first.dims:
         figure = _time_courses(series, list(names or _usual(first)))
     else:
-        figure = _averages(first, list(names or (["free_energy", "probability"] if "state" in first.dims else map(str, first))))
-    figure.suptitle(", ".join(str(first.attrs[key]) for key in ("model", *["engine"] * (len(series) == 1), "method") if key in first.attrs))
+        figure = _averages(
+            first,
+            list(
+                names
+                or (["free_energy", "probability"] if "state" in first.dims else map(str, first))
+            ),
+        )
+    figure.suptitle(
+        ", ".join(
+            str(first.attrs[key])
+            for key in ("model", *["engine"] * (len(series) == 1), "method")
+            if key in first.attrs
+        )
+    )
     return saved(figure, path)
 
 
@@ -42,19 +56,31 @@ def _usual(result: xr.Dataset) -> list[str]:
     variables = result.attrs.get("variables", [])
     names = [str(name) for name in result]
     # One copy's flips are too fast to see beside slower species.
-    slower = [name for name in names if name not in variables and name not in result.attrs.get("observables", [])]
+    slower = [
+        name
+        for name in names
+        if name not in variables and name not in result.attrs.get("observables", [])
+    ]
     moving = [name for name in slower if result[name].max() > result[name].min()]
-    return moving if moving and result.attrs.get("method") == "ssa" else [*moving, *(n for n in names if n not in slower)] or names
+    return (
+        moving
+        if moving and result.attrs.get("method") == "ssa"
+        else [*moving, *(n for n in names if n not in slower)] or names
+    )
 
 
 def _panels(names: list[str]) -> tuple[Figure, dict[str, Axes]]:
     if len(names) > _MOST_PANELS:
-        warn(f"the plot shows the first {_MOST_PANELS} of {len(names)} outputs; choose others with --outputs")
+        warn(
+            f"the plot shows the first {_MOST_PANELS} of {len(names)} outputs; choose others with --outputs"
+        )
         names = names[:_MOST_PANELS]
     columns = 1 if len(names) <= 2 else 2 if len(names) <= 4 else 3
     rows = -(-len(names) // columns)
     figure = Figure((max(6.5, 3.7 * columns), 0.9 + 2.1 * rows + (rows == 1)), layout="constrained")
-    panels = {name: figure.add_subplot(rows, columns, index) for index, name in enumerate(names, start=1)}
+    panels = {
+        name: figure.add_subplot(rows, columns, index) for index, name in enumerate(names, start=1)
+    }
     for name, axes in panels.items():
         axes.set_title(name, fontsize=10)
         axes.spines[["top", "right"]].set_visible(False)
@@ -66,7 +92,9 @@ def _lines(values: xr.DataArray, over: Sequence[Any]) -> list[tuple[str, xr.Data
     lines = []
     for point in itertools.product(*(range(values.sizes[dim]) for dim in over)):
         line = values.isel(dict(zip(over, point)))
-        parts = (str(line[d].item()) if d == "state" else f"{d} = {float(line[d]):.3g}" for d in over)
+        parts = (
+            str(line[d].item()) if d == "state" else f"{d} = {float(line[d]):.3g}" for d in over
+        )
         lines.append((", ".join(parts), line))
     return lines
 
@@ -89,9 +117,20 @@ def _time_courses(series: Mapping[str, xr.Dataset], names: list[str]) -> Figure:
             scanned = [dim for dim in result[name].dims if dim not in ("run", "statistic", "time")]
             for label, line in _lines(result[name], scanned):
                 values = np.where(np.isfinite(line.values), line.values, np.nan)
-                mean, spread = (values[0], np.sqrt(values[1])) if "statistic" in line.dims else (values.mean(axis=0), values.std(axis=0))
+                mean, spread = (
+                    (values[0], np.sqrt(values[1]))
+                    if "statistic" in line.dims
+                    else (values.mean(axis=0), values.std(axis=0))
+                )
                 (drawn,) = axes.plot(times, mean, linewidth=1.1, label=engine or label or None)
-                axes.fill_between(times, mean - spread, mean + spread, color=drawn.get_color(), alpha=0.18, linewidth=0)
+                axes.fill_between(
+                    times,
+                    mean - spread,
+                    mean + spread,
+                    color=drawn.get_color(),
+                    alpha=0.18,
+                    linewidth=0,
+                )
         axes.set_xlabel(f"time ({unit})" if unit else "time")
         if name not in (*first.attrs.get("observables", []), *first.attrs.get("variables", [])):
             axes.set_ylabel(first.attrs.get("amount_unit", ""))
@@ -104,14 +143,22 @@ def _averages(result: xr.Dataset, names: list[str]) -> Figure:
     if not scanned and "state" not in result[names[0]].dims:
         figure, panels = _panels(["Boltzmann average"])
         axes = next(iter(panels.values()))
-        axes.bar_label(axes.barh(names[::-1], [float(result[name]) for name in names[::-1]]), fmt=" %.4g")
-        axes.set_xscale("symlog" if max(abs(float(result[name])) for name in names) > 20 else "linear")
+        axes.bar_label(
+            axes.barh(names[::-1], [float(result[name]) for name in names[::-1]]), fmt=" %.4g"
+        )
+        axes.set_xscale(
+            "symlog" if max(abs(float(result[name])) for name in names) > 20 else "linear"
+        )
         return figure
     figure, panels = _panels(names)
     for name, axes in panels.items():
         values = result[name].where(np.isfinite(result[name]))
         if not scanned:
-            axes.bar(np.arange(values.size), values.values, tick_label=result["state"].values if values.size <= 32 else None)
+            axes.bar(
+                np.arange(values.size),
+                values.values,
+                tick_label=result["state"].values if values.size <= 32 else None,
+            )
             axes.tick_params(axis="x", rotation=90)
             continue
         x = result[scanned[0]]

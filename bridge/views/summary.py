@@ -18,13 +18,18 @@ _MOST_ROWS = 40
 def summary_of(model: Model) -> str:
     lines = [model.name]
     if model.complexes or model.reactions:
-        lines[0] += f": volume {model.values[model.volume_name]:g} L, RT {model.values[model.thermal_name]:g} kcal/mol"
+        lines[0] += (
+            f": volume {model.values[model.volume_name]:g} L, RT {model.values[model.thermal_name]:g} kcal/mol"
+        )
     for complex_ in model.complexes.values():
         lines += ["", *_complex(model, complex_)]
     amounts = model.initial_amounts()
     events = [f"at {number(e.at, model.values):g}, set {', '.join(e.values)}" for e in model.events]
     listed = {
-        "species": [f"{name} = {amounts[name]:.6g}{' (fixed)' * pool.fixed}" for name, pool in model.species.items()],
+        "species": [
+            f"{name} = {amounts[name]:.6g}{' (fixed)' * pool.fixed}"
+            for name, pool in model.species.items()
+        ],
         "reactions": [each.name for each in model.reactions],
         "observables": list(model.observables),
         "events": events,
@@ -33,7 +38,11 @@ def summary_of(model: Model) -> str:
     lines += ["", aligned(rows)] if rows else []
     if model.host is not None:
         lines += ["", _network(model.host)]
-        lines += [] if model.complexes else ["No complex is declared; `gibbsbridge import` looks for them."]
+        lines += (
+            []
+            if model.complexes
+            else ["No complex is declared; `gibbsbridge import` looks for them."]
+        )
     return "\n".join(lines)
 
 
@@ -44,19 +53,34 @@ def _complex(model: Model, complex_: Complex) -> list[str]:
         ["copies", f"{model.copies(complex_):g}"],
     ]
     for ligand in complex_.ligands:
-        standard, fraction = (number(each, model.values) for each in (ligand.standard, ligand.free_fraction))
-        rows.append(["ligand", f"{ligand.symbol} = {standard:g} - RT ln({f'{fraction:.4g} ' * (fraction != 1)}[{ligand.species}])"])
+        standard, fraction = (
+            number(each, model.values) for each in (ligand.standard, ligand.free_fraction)
+        )
+        rows.append(
+            [
+                "ligand",
+                f"{ligand.symbol} = {standard:g} - RT ln({f'{fraction:.4g} ' * (fraction != 1)}[{ligand.species}])",
+            ]
+        )
     if complex_.forbidden:
-        rows.append(["forbidden", abridged((show(indicator(complex_, p)) for p in complex_.forbidden), 8)])
+        rows.append(
+            ["forbidden", abridged((show(indicator(complex_, p)) for p in complex_.forbidden), 8)]
+        )
     if complex_.transitions:
         rows.append(["transitions", abridged((each.name for each in complex_.transitions), 8)])
     for label, rates in zip(("on rates", "off rates"), step_rates(model, complex_)):
         positive = np.array([rate for rate in rates if rate > 0])
         if len(positive):
-            rows.append([label, f"{positive.min():.3g} to {positive.max():.3g} (constants in M and s)"])
+            rows.append(
+                [label, f"{positive.min():.3g} to {positive.max():.3g} (constants in M and s)"]
+            )
     rows.append(["terms", f"{len(complex_.terms)}, in kcal/mol at 1 M:"])
     terms = [
-        ["*".join(complex_.ordered(term)) or "1", show(coefficient), f"{number(complex_.standard_energy[term], model.values):.6g}"]
+        [
+            "*".join(complex_.ordered(term)) or "1",
+            show(coefficient),
+            f"{number(complex_.standard_energy[term], model.values):.6g}",
+        ]
         for term, coefficient in list(complex_.terms.items())[:_MOST_ROWS]
     ]
     more = ["    ..."] if len(complex_.terms) > _MOST_ROWS else []

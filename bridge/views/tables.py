@@ -21,7 +21,9 @@ def aligned(rows: Sequence[Sequence[str]], indent: str = "") -> str:
 def _write(stream: TextIO, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(header)
-    writer.writerows([f"{cell:.15g}" if isinstance(cell, float) else cell for cell in row] for row in rows)
+    writer.writerows(
+        [f"{cell:.15g}" if isinstance(cell, float) else cell for cell in row] for row in rows
+    )
 
 
 def write_trajectories(result: "Result", stream: TextIO) -> None:
@@ -29,7 +31,11 @@ def write_trajectories(result: "Result", stream: TextIO) -> None:
     keys = itertools.product(*(axis.values for axis in result.axes), result.index[1])
     tables = result.values.reshape(-1, *result.values.shape[-2:])
     times = result.times.tolist()
-    rows = ((*key, time, *row) for key, table in zip(keys, tables) for time, row in zip(times, table.T.tolist()))
+    rows = (
+        (*key, time, *row)
+        for key, table in zip(keys, tables)
+        for time, row in zip(times, table.T.tolist())
+    )
     _write(stream, [*axes, result.index[0], "time", *outputs], rows)
 
 
@@ -42,10 +48,16 @@ def _points(result: "xr.Dataset", without: str) -> tuple[list[str], list[tuple[f
 def write_averages(result: "xr.Dataset", stream: TextIO) -> None:
     axes, points = _points(result, "")
     columns = [each.values.ravel().tolist() for each in result.values()]
-    _write(stream, [*axes, *map(str, result)], ((*point, *row) for point, row in zip(points, zip(*columns))))
+    _write(
+        stream,
+        [*axes, *map(str, result)],
+        ((*point, *row) for point, row in zip(points, zip(*columns))),
+    )
 
 
-def write_states(result: "xr.Dataset", variables: dict[str, tuple[str, ...]], stream: TextIO) -> None:
+def write_states(
+    result: "xr.Dataset", variables: dict[str, tuple[str, ...]], stream: TextIO
+) -> None:
     """`variables` are those of each complex."""
     axes, points = _points(result, "")
     names = [name for each in variables.values() for name in each]
@@ -54,7 +66,10 @@ def write_states(result: "xr.Dataset", variables: dict[str, tuple[str, ...]], st
         for owner, bits in zip(result["complex"].values.tolist(), result["state"].values.tolist())
     ]
     values = zip(*(result[name].values.ravel().tolist() for name in ("free_energy", "probability")))
-    rows = ((*point, *state, *row) for (point, state), row in zip(itertools.product(points, states), values))
+    rows = (
+        (*point, *state, *row)
+        for (point, state), row in zip(itertools.product(points, states), values)
+    )
     _write(stream, [*axes, "complex", "state", *names, "free_energy", "probability"], rows)
 
 
@@ -64,6 +79,9 @@ def statistics_table(found: "xr.Dataset") -> str:
     for index, point in enumerate(points):
         for name, each in found.items():
             values = each.values.reshape(len(points), 3, 2)[index]
-            cells = [f"{value:.6g} ± {error:.2g}" if np.isfinite(value) else "-" for value, error in values]
+            cells = [
+                f"{value:.6g} ± {error:.2g}" if np.isfinite(value) else "-"
+                for value, error in values
+            ]
             rows.append([*(f"{value:g}" for value in point), str(name), *cells])
     return aligned(rows)

@@ -40,7 +40,13 @@ def generate_network(bngl: str, options: str = "", place: str = "BNGL") -> str:
         Path(folder, "model.bngl").write_text(f"{bngl}\n{action}\n", encoding="utf-8")
         try:
             done = subprocess.run(
-                [*command, "model.bngl"], cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace", timeout=MAX_SECONDS
+                [*command, "model.bngl"],
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                text=True,
+                errors="replace",
+                timeout=MAX_SECONDS,
             )
         except subprocess.TimeoutExpired:
             raise LimitError(
@@ -51,5 +57,7 @@ def generate_network(bngl: str, options: str = "", place: str = "BNGL") -> str:
         if done.returncode or not net.is_file():
             said = done.stderr + done.stdout
             abort = re.search(r"ABORT:(.*)", done.stderr or done.stdout, re.DOTALL)
-            raise InputError(f"{place}: BioNetGen rejects it: {' '.join((abort[1] if abort else said).split())[:600]}")
+            raise InputError(
+                f"{place}: BioNetGen rejects it: {' '.join((abort[1] if abort else said).split())[:600]}"
+            )
         return net.read_text(encoding="utf-8", errors="replace")

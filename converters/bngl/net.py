@@ -17,7 +17,14 @@ Line = tuple[int, str, str]
 """Its number, its text, and its comment."""
 
 _BLOCKS = ("parameters", "functions", "species", "reactions", "groups")
-_IGNORED = ("molecule types", "observables", "reaction rules", "compartments", "energy patterns", "model")
+_IGNORED = (
+    "molecule types",
+    "observables",
+    "reaction rules",
+    "compartments",
+    "energy patterns",
+    "model",
+)
 
 
 def read_net(text: str, name: str, place: str, known: Mapping[str, Expr] | None = None) -> Listing:
@@ -39,12 +46,16 @@ def _blocks(text: str, place: str) -> dict[str, list[Line]]:
         elif code and inside in blocks:
             blocks[inside].append((index, code, comment))
     if inside is not None or not blocks["species"]:
-        raise InputError(f"{place}: not a whole .net file: a block is not closed, or there are no species")
+        raise InputError(
+            f"{place}: not a whole .net file: a block is not closed, or there are no species"
+        )
     return blocks
 
 
 class _Reader:
-    def __init__(self, blocks: dict[str, list[Line]], name: str, place: str, known: Mapping[str, Expr]) -> None:
+    def __init__(
+        self, blocks: dict[str, list[Line]], name: str, place: str, known: Mapping[str, Expr]
+    ) -> None:
         self.blocks, self.place, self.known = blocks, place, known
         self.result = Listing(name)
         self.index: dict[str, int] = {}
@@ -79,14 +90,20 @@ class _Reader:
             with self._at(line):
                 index, label, text = code.split(None, 2)
                 self.index[index] = len(result.species)
-                result.species.append(ListedSpecies(label.replace("$", ""), parse_infix(text, self.names), "$" in label))
+                result.species.append(
+                    ListedSpecies(
+                        label.replace("$", ""), parse_infix(text, self.names), "$" in label
+                    )
+                )
         for line, code in self._lines("groups"):
             with self._at(line):
                 _, name, *members = code.split()
                 weights: dict[int, float] = {}
                 for member in filter(None, "".join(members).split(",")):
                     weight, _, index = member.rpartition("*")
-                    weights[self.index[index]] = weights.get(self.index[index], 0) + float(weight or 1)
+                    weights[self.index[index]] = weights.get(self.index[index], 0) + float(
+                        weight or 1
+                    )
                 result.groups[name] = weights
         for line, code, comment in self.blocks["reactions"]:
             with self._at(line):
@@ -95,14 +112,20 @@ class _Reader:
 
     def _reaction(self, code: str, comment: str) -> ListedReaction:
         _, left, right, rate = code.split(None, 3)
-        reactants, products = (tuple(self.index[i] for i in side.split(",") if i != "0") for side in (left, right))
+        reactants, products = (
+            tuple(self.index[i] for i in side.split(",") if i != "0") for side in (left, right)
+        )
         rule, _, conversion = comment.partition("unit_conversion=")
         stated = re.fullmatch(r"([0-9.]+(?:[eE][-+]?\d+)?)\*([A-Za-z_][\w\s]*)", rate)
-        factor, rate = (self._factor(float(stated[1]), conversion), stated[2]) if stated else (Num(1.0), rate)
+        factor, rate = (
+            (self._factor(float(stated[1]), conversion), stated[2]) if stated else (Num(1.0), rate)
+        )
         kind, *args = rate.split()
         law: MassAction | Expr
         if kind in ("Sat", "MM", "Hill") and args:
-            law = factor * _saturating(kind, [parse_infix(arg, self.names) for arg in args], reactants)
+            law = factor * _saturating(
+                kind, [parse_infix(arg, self.names) for arg in args], reactants
+            )
         else:
             law = MassAction(factor * parse_infix(rate, self.names))
         return ListedReaction(rule.split(",")[0].strip() or "reaction", reactants, products, law)

@@ -11,22 +11,33 @@ from converters.rulebased.listing import network_of
 SOURCE_MARK = "# gibbsbridge:source "
 
 # BioNetGen runs an action's arguments as Perl, so only these plain forms are handed on.
-_BOUND = re.compile(r"""(?:max_iter|max_agg)\s*=>\s*\d+|max_stoich\s*=>\s*\{(?:\s*["']?\w+["']?\s*=>\s*\d+\s*,?)*\s*\}""")
-_OPTION = re.compile(r"""setOption\(\s*["']NumberPerQuantityUnit["']\s*,\s*["']?[0-9.eE+-]+["']?\s*\)""")
+_BOUND = re.compile(
+    r"""(?:max_iter|max_agg)\s*=>\s*\d+|max_stoich\s*=>\s*\{(?:\s*["']?\w+["']?\s*=>\s*\d+\s*,?)*\s*\}"""
+)
+_OPTION = re.compile(
+    r"""setOption\(\s*["']NumberPerQuantityUnit["']\s*,\s*["']?[0-9.eE+-]+["']?\s*\)"""
+)
 _CHANGES = ("setParameter", "setConcentration", "addConcentration", "setVolume", "readFile")
 
 
 def read_bngl(text: str, name: str, place: str) -> Network:
     """The model as its blocks state it. Of its actions, only the bounds on the network are used."""
     model, actions = _model_and_actions(text, place)
-    bounds = [bound for action in actions if action.startswith("generate_network") for bound in _BOUND.findall(action)]
+    bounds = [
+        bound
+        for action in actions
+        if action.startswith("generate_network")
+        for bound in _BOUND.findall(action)
+    ]
     options = [found[0] for action in actions if (found := _OPTION.match(action))]
     changes = [kind for kind in _CHANGES if any(action.startswith(kind) for action in actions)]
     if changes:
         warn(f"{place}: its actions are not run, so {abridged(changes)} has no effect")
     net = generate_network("\n".join([*options, *model]), ",".join(bounds), place)
     listing = read_net(net, name, f"{place} (expanded)")
-    listing.source = next((line[len(SOURCE_MARK) :] for line in text.split("\n") if line.startswith(SOURCE_MARK)), "")
+    listing.source = next(
+        (line[len(SOURCE_MARK) :] for line in text.split("\n") if line.startswith(SOURCE_MARK)), ""
+    )
     types = re.search(r"begin\s+molecule[ _]types(.*?)\bend\s", "\n".join(model), re.DOTALL)
     for molecule, sites in re.findall(r"(\w+)\(([^)]*)\)", types[1] if types else ""):
         listing.sites[molecule] = [site.partition("~")[0].strip() for site in sites.split(",")]
@@ -46,7 +57,9 @@ def _model_and_actions(text: str, place: str) -> tuple[list[str], list[str]]:
                 raise InputError(f"{place}:{number}: the block {inside!r} is not closed")
             inside = block
         if re.search(r"\bTotalRate\b", code):
-            raise UnsupportedError(f"{place}:{number}: TotalRate has no meaning in an expanded network")
+            raise UnsupportedError(
+                f"{place}:{number}: TotalRate has no meaning in an expanded network"
+            )
         is_action = inside in ("actions", "protocol") or (inside is None and not is_edge)
         if is_action:
             actions.append(code)

@@ -15,9 +15,14 @@ def write_bngl(plan: Plan) -> str:
     timed = [name for name, formula in plan.expressions.items() if "time" in operators_in(formula)]
     changing = depending_on([*plan.observables, *timed], plan.expressions)
     if timed:
-        warn("BioNetGen's stochastic simulators update a rate that depends on time only when a reaction fires")
+        warn(
+            "BioNetGen's stochastic simulators update a rate that depends on time only when a reaction fires"
+        )
     calls = {name: Sym(f"{name}()") for name in changing if name in plan.expressions}
-    texts = {name: show(substitute(formula, calls), _SPELLING) for name, formula in plan.expressions.items()}
+    texts = {
+        name: show(substitute(formula, calls), _SPELLING)
+        for name, formula in plan.expressions.items()
+    }
     blocks = {
         "parameters": [f"{name} {_number(value)}" for name, value in plan.parameters.items()]
         + [f"{name} {text}" for name, text in texts.items() if name not in changing],
@@ -25,8 +30,13 @@ def write_bngl(plan: Plan) -> str:
             f"{name}({','.join('~'.join([site, *SITE_STATES]) for site in sites)})"
             for name, sites in plan.monomers.items()
         ],
-        "seed species": [f"{'$' * fixed}{_pattern(each)} {amount}" for each, amount, fixed in plan.initials],
-        "observables": [f"Molecules {name} {' '.join(map(_pattern, each))}" for name, each in plan.observables.items()],
+        "seed species": [
+            f"{'$' * fixed}{_pattern(each)} {amount}" for each, amount, fixed in plan.initials
+        ],
+        "observables": [
+            f"Molecules {name} {' '.join(map(_pattern, each))}"
+            for name, each in plan.observables.items()
+        ],
         "functions": [f"{name}() {text}" for name, text in texts.items() if name in changing],
         "energy patterns": [f"{_pattern(each)} {energy}" for _, each, energy in plan.energies],
         "reaction rules": [_rule(rule, plan) for rule in plan.rules],
@@ -38,7 +48,11 @@ def write_bngl(plan: Plan) -> str:
             lines.append(mark + " ".join(text.encode("ascii", "backslashreplace").decode().split()))
     lines.append("begin model")
     for block, entries in blocks.items():
-        lines += [f"begin {block}", *(f"  {entry}" for entry in entries), f"end {block}"] if entries else []
+        lines += (
+            [f"begin {block}", *(f"  {entry}" for entry in entries), f"end {block}"]
+            if entries
+            else []
+        )
     return "\n".join([*lines, "end model", ""])
 
 
@@ -56,12 +70,18 @@ def _special(op: Op, args: list[str]) -> str | None:
                 text = f"if({condition}, {value}, {text})"
             return text
         case "and" | "or":
-            return "(" + (" && " if op.name == "and" else " || ").join(f"({arg})" for arg in args) + ")"
+            return (
+                "("
+                + (" && " if op.name == "and" else " || ").join(f"({arg})" for arg in args)
+                + ")"
+            )
         case "not":
             return f"(({args[0]}) == 0)"
         case "floor" | "ceil":  # BNGL can only round to the nearest
             x, past = args[0], ">" if op.name == "floor" else "<"
-            return f"(rint({x}) {'-' if op.name == 'floor' else '+'} if(rint({x}) {past} ({x}), 1, 0))"
+            return (
+                f"(rint({x}) {'-' if op.name == 'floor' else '+'} if(rint({x}) {past} ({x}), 1, 0))"
+            )
     return "time()" if op.name == "time" else None
 
 
@@ -73,7 +93,9 @@ def _pattern(pattern: Pattern) -> str:
 
 
 def _rule(rule: PlannedRule, plan: Plan) -> str:
-    left, right = (" + ".join(map(_pattern, side)) or "0" for side in (rule.reactants, rule.products))
+    left, right = (
+        " + ".join(map(_pattern, side)) or "0" for side in (rule.reactants, rule.products)
+    )
     if rule.by_energy:
         return f"{rule.name}: {left} <-> {right} Arrhenius({plan.phi}, {rule.rate})"
     return f"{rule.name}: {left} -> {right} {rule.rate}"

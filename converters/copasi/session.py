@@ -22,16 +22,24 @@ def refuse_unsupported(network: Network) -> None:
         if reaction.fast:
             raise refusal(TARGET, f"the fast reaction {reaction.id!r}")
         if isinstance(reaction.rate, Op) and reaction.rate.name in BOOLEAN:
-            raise refusal(TARGET, f"true or false as the rate of reaction {reaction.id!r}", _ELSEWHERE)
+            raise refusal(
+                TARGET, f"true or false as the rate of reaction {reaction.id!r}", _ELSEWHERE
+            )
         if not all(isinstance(n, Num) for _, n in reaction.reactants + reaction.products):
-            raise refusal(TARGET, f"the computed stoichiometry of reaction {reaction.id!r}", _ELSEWHERE)
+            raise refusal(
+                TARGET, f"the computed stoichiometry of reaction {reaction.id!r}", _ELSEWHERE
+            )
     for place, formula in network.formulas():
         for name in sorted(operators_in(formula) & {"delay", "rateOf"}):
             raise refusal(TARGET, f"the {name}() in {place}")
     resized = {each.id for each in network.compartments if not each.constant}
     for rule in network.rate_rules:
         if rule.per in resized:
-            raise refusal(TARGET, f"the rate rule for the concentration of {rule.target!r}, in a compartment that changes", _ELSEWHERE)
+            raise refusal(
+                TARGET,
+                f"the rate rule for the concentration of {rule.target!r}, in a compartment that changes",
+                _ELSEWHERE,
+            )
     for each in network.species:
         if each.conversion_factor:
             raise refusal(TARGET, f"the conversion factor of {each.id!r}", _ELSEWHERE)
@@ -62,7 +70,11 @@ class Session:
         """Set up the time course, and return its task."""
         copasi, task = self.copasi, self.data.getTask("Time-Course")
         stochastic = method == "ssa"
-        task.setMethodType(copasi.CTaskEnum.Method_directMethod if stochastic else copasi.CTaskEnum.Method_deterministic)
+        task.setMethodType(
+            copasi.CTaskEnum.Method_directMethod
+            if stochastic
+            else copasi.CTaskEnum.Method_deterministic
+        )
         task.setScheduled(True)
         problem, solver = task.getProblem(), task.getMethod()
         problem.setStepNumber(int(points) - 1)
@@ -88,7 +100,10 @@ class Session:
         for group in (model.getModelValues(), model.getCompartments()):
             found |= {each.getSBMLId(): (each.getValueReference(), 1.0) for each in group}
         per_unit = model.getQuantity2NumberFactor()
-        found |= {each.getSBMLId(): (each.getValueReference(), per_unit) for each in model.getMetabolites()}
+        found |= {
+            each.getSBMLId(): (each.getValueReference(), per_unit)
+            for each in model.getMetabolites()
+        }
         return [found[name] for name in ids]
 
     def run(self, task: Any, objects: Sequence[Any]) -> list[Any]:

@@ -22,7 +22,6 @@ from converters.network import (
     Reaction,
     Species,
 )
-
 from converters.stiffness import STIFF, fastest_constant
 from converters.units import AMOUNT, TIME
 
@@ -35,21 +34,39 @@ def with_starter(network: Network) -> Network:
         return network
     namer = Namer(network.ids)
     constant, decay = namer.fresh(f"k_{STARTER}"), namer.fresh(f"{STARTER}_decay")
-    about = Meta("solver starter", "Not part of the model: it makes LSODA's first step short enough.")
+    about = Meta(
+        "solver starter", "Not part of the model: it makes LSODA's first step short enough."
+    )
     one = Num(1.0, AMOUNT)
     return replace(
         network,
-        species=(*network.species, Species(STARTER, network.species[0].compartment, ONE, meta=about)),
-        parameters=(*network.parameters, Parameter(constant, Num(10.0 ** math.ceil(math.log10(fastest))), unit=TIME**-1)),
-        reactions=(*network.reactions, Reaction(decay, (Participant(STARTER),), (), MassAction(Sym(constant)))),
-        events=tuple(replace(e, assignments=(*e.assignments, Assignment(STARTER, one))) for e in network.events),
+        species=(
+            *network.species,
+            Species(STARTER, network.species[0].compartment, ONE, meta=about),
+        ),
+        parameters=(
+            *network.parameters,
+            Parameter(constant, Num(10.0 ** math.ceil(math.log10(fastest))), unit=TIME**-1),
+        ),
+        reactions=(
+            *network.reactions,
+            Reaction(decay, (Participant(STARTER),), (), MassAction(Sym(constant))),
+        ),
+        events=tuple(
+            replace(e, assignments=(*e.assignments, Assignment(STARTER, one)))
+            for e in network.events
+        ),
     )
 
 
 def without_starter(network: Network) -> Network:
-    decays = [r for r in network.reactions if r.reactants == (Participant(STARTER),) and not r.products]
+    decays = [
+        r for r in network.reactions if r.reactants == (Participant(STARTER),) and not r.products
+    ]
     others = [r for r in network.reactions if r not in decays]
-    if len(decays) != 1 or any(name == STARTER for r in others for name, _ in r.reactants + r.products):
+    if len(decays) != 1 or any(
+        name == STARTER for r in others for name, _ in r.reactants + r.products
+    ):
         return network
     try:
         return replace(
@@ -58,7 +75,8 @@ def without_starter(network: Network) -> Network:
             parameters=tuple(each for each in network.parameters if each.id != f"k_{STARTER}"),
             reactions=tuple(others),
             events=tuple(
-                replace(e, assignments=tuple(a for a in e.assignments if a.target != STARTER)) for e in network.events
+                replace(e, assignments=tuple(a for a in e.assignments if a.target != STARTER))
+                for e in network.events
             ),
         )
     except InputError:  # something else has come to depend on it

@@ -18,7 +18,13 @@ _COMPARISONS = dict(zip((ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq), R
 _BINARY = {ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow", ast.BitAnd: "and", ast.BitOr: "or"}
 _CALLS = {
     **{name: name for name in (*FUNCTIONS, "min", "max")},
-    **{"log": "ln", "Abs": "abs", "ceiling": "ceil", "Min": "min", "Max": "max", "Eq": "eq", "Ne": "ne"},
+    "log": "ln",
+    "Abs": "abs",
+    "ceiling": "ceil",
+    "Min": "min",
+    "Max": "max",
+    "Eq": "eq",
+    "Ne": "ne",
 }
 _CONSTANTS: dict[str, Expr] = {
     **dict.fromkeys(("_pi", "pi"), Num(math.pi)),
@@ -55,7 +61,9 @@ def _convert(node: ast.expr, names: Collection[str]) -> Expr:
                 raise InputError(f"unknown name {name!r}")
             return Sym(name) if name in names else _CONSTANTS[name]
         case ast.BinOp(left, ast.Add() | ast.Sub() as sign, right):
-            return add(convert(left), convert(right) if isinstance(sign, ast.Add) else -convert(right))
+            return add(
+                convert(left), convert(right) if isinstance(sign, ast.Add) else -convert(right)
+            )
         case ast.BinOp(left, sign, right) if type(sign) in _BINARY:
             return Op(_BINARY[type(sign)], (convert(left), convert(right)))
         case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
@@ -88,5 +96,7 @@ def _call(name: str, args: list[Expr]) -> Expr:
             return add(*args) / (len(args) if name == "avg" else 1)
     arity = {"min": len(args), "max": len(args), "eq": 2, "ne": 2}.get(_CALLS.get(name, ""), 1)
     if name not in _CALLS or len(args) != arity:
-        raise UnsupportedError(f"the function {name}() with {len(args)} argument(s) is not supported")
+        raise UnsupportedError(
+            f"the function {name}() with {len(args)} argument(s) is not supported"
+        )
     return Op(_CALLS[name], tuple(args))

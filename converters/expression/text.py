@@ -73,4 +73,6 @@ def _text(expr: Expr, spelling: Spelling) -> tuple[str, int]:
     assert isinstance(expr, Op)
     args = [within(arg, _RELATION) for arg in expr.args]
     called = spelling.functions.get(expr.name, expr.name)
-    return spelling.special(expr, args) or (f"{called}({', '.join(args)})" if args else called), _ATOM
+    return spelling.special(expr, args) or (
+        f"{called}({', '.join(args)})" if args else called
+    ), _ATOM

@@ -23,11 +23,20 @@ def additions(plan: Plan, with_events: bool = True) -> Iterator[tuple[str, Call]
     """(the model's method, what it adds)"""
     names = plan.names
     for name, value in plan.parameters.items():
-        yield "add_parameter", Call("Parameter", {"name": names[name], "expression": literal(value)})
+        yield (
+            "add_parameter",
+            Call("Parameter", {"name": names[name], "expression": literal(value)}),
+        )
     for name, value in plan.species.items():
-        start: dict[str, Any] = {"initial_value": round(value), "mode": "discrete"} if plan.discrete else {
-            "initial_value": float(literal(value)), "mode": "continuous", "allow_negative_populations": True
-        }
+        start: dict[str, Any] = (
+            {"initial_value": round(value), "mode": "discrete"}
+            if plan.discrete
+            else {
+                "initial_value": float(literal(value)),
+                "mode": "continuous",
+                "allow_negative_populations": True,
+            }
+        )
         yield "add_species", Call("Species", {"name": names[name], **start})
     for reaction in plan.reactions:
         # Both laws are spelled out: GillesPy2's own mass action stops at two reactants.
@@ -46,9 +55,13 @@ def additions(plan: Plan, with_events: bool = True) -> Iterator[tuple[str, Call]
 
 
 def _event(event: PlannedEvent, plan: Plan) -> Call:
-    trigger = Call("EventTrigger", {"expression": f"t >= {literal(event.time)}", "initial_value": False})
+    trigger = Call(
+        "EventTrigger", {"expression": f"t >= {literal(event.time)}", "initial_value": False}
+    )
     assignments = [
         Call("EventAssignment", {"variable": plan.names[name], "expression": text_of(value, plan)})
         for name, value in event.values.items()
     ]
-    return Call("Event", {"name": plan.names[event.id], "trigger": trigger, "assignments": assignments})
+    return Call(
+        "Event", {"name": plan.names[event.id], "trigger": trigger, "assignments": assignments}
+    )

@@ -36,7 +36,9 @@ def _safe(expr: Expr, plan: Plan, beside_real: bool) -> Expr:
             return Op("pow", (Num(math.e), _safe(power, plan, True)))
         case Op("add", (first, *rest)):
             terms = [
-                Op("neg", (_safe(-term, plan, True),)) if is_negated(term) else _safe(term, plan, True)
+                Op("neg", (_safe(-term, plan, True),))
+                if is_negated(term)
+                else _safe(term, plan, True)
                 for term in rest
             ]
             return Op("add", (_safe(first, plan, False), *terms))

@@ -41,7 +41,11 @@ def importable(plan: Plan, original: Network) -> Network:
                 return Op(name, tuple(real(arg, index > 0) for index, arg in enumerate(args)))
             case Op(name, args):
                 return Op(name, tuple(real(arg) for arg in args))
-        is_integer = expr.value % 1 == 0 if isinstance(expr, Num) else names_in(expr).keys() <= plan.species.keys()
+        is_integer = (
+            expr.value % 1 == 0
+            if isinstance(expr, Num)
+            else names_in(expr).keys() <= plan.species.keys()
+        )
         return Op("mul", (Sym(one), expr)) if is_integer and not beside_real else expr
 
     network = Network(

@@ -125,7 +125,9 @@ class _Planner:
         if timed:
             now = NOW + Sym(self.clock)
             reactions = [
-                each._replace(propensity=at_time(each.propensity, now), rate=at_time(each.rate, now))
+                each._replace(
+                    propensity=at_time(each.propensity, now), rate=at_time(each.rate, now)
+                )
                 for each in reactions
             ]
         events = [

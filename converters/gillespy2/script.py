@@ -62,7 +62,9 @@ def script(plan: Plan) -> str:
             lines += ["    if events:", f"        model.add_event({_source(call)})"]
         else:
             lines.append(f"    model.{method}({_source(call)})")
-    methods: tuple[str, ...] = ("ssa", "ode") if plan.discrete and "time" not in plan.operators else ("ode",)
+    methods: tuple[str, ...] = (
+        ("ssa", "ode") if plan.discrete and "time" not in plan.operators else ("ode",)
+    )
     methods = methods[:1] if plan.only_ssa else methods
     clock = f"\n        state[{plan.names[plan.clock]!r}] = start" if plan.clock else ""
     return paragraphs(
@@ -71,7 +73,11 @@ def script(plan: Plan) -> str:
         ["", *lines, "    return model", ""],
         ["CHANGES = [", *(f"    {_change(event, plan)}," for event in plan.events), "]"],
         [helpers, ""],
-        [_SIMULATE.format(clock=clock, method=methods[0], methods=methods, listed=", ".join(methods))],
+        [
+            _SIMULATE.format(
+                clock=clock, method=methods[0], methods=methods, listed=", ".join(methods)
+            )
+        ],
     )
 
 

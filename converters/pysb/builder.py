@@ -34,7 +34,9 @@ def install(model: Any, components: Iterable[Any], initials: list[Any]) -> None:
     model.reset_equations()
 
 
-def components_of(plan: Plan, model: Any, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Any]]:
+def components_of(
+    plan: Plan, model: Any, given: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[Any]]:
     """The new components and initial conditions, not yet in the model. `given` has what exists already, by name."""
     made = dict(given)
 
@@ -66,5 +68,8 @@ def components_of(plan: Plan, model: Any, given: Mapping[str, Any]) -> tuple[dic
         change = RuleExpression(side(rule.reactants), side(rule.products), rule.by_energy)
         rates = [made[plan.phi], made[rule.rate]] if rule.by_energy else [made[rule.rate]]
         add(pysb.Rule, rule.name, change, *rates, energy=rule.by_energy)
-    initials = [pysb.Initial(species(p), made[amount], fixed, _export=False) for p, amount, fixed in plan.initials]
+    initials = [
+        pysb.Initial(species(p), made[amount], fixed, _export=False)
+        for p, amount, fixed in plan.initials
+    ]
     return {name: each for name, each in made.items() if name not in given}, initials

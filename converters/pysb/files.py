@@ -36,9 +36,15 @@ def run_python(text: str, path: Path) -> Any:
         with contextlib.redirect_stdout(sys.stderr):  # standard output is for our data
             exec(compile(text, str(path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        lines = [
+            frame.lineno
+            for frame in traceback.extract_tb(error.__traceback__)
+            if frame.filename == str(path)
+        ]
         line = lines[-1] if lines else getattr(error, "lineno", 1)
-        raise InputError(f"{path}:{line}: running it failed: {type(error).__name__}: {error}") from error
+        raise InputError(
+            f"{path}:{line}: running it failed: {type(error).__name__}: {error}"
+        ) from error
     finally:
         sys.path.remove(str(path.resolve().parent))
         del sys.modules[module.__name__]
@@ -56,11 +62,19 @@ class _Decoder(PySBJSONDecoder):  # type: ignore[misc]
     """PySB's own gives formulas to `eval`, and rejects a Piecewise and a negative parameter."""
 
     def decode_parameter(self, par: dict[str, Any]) -> None:
-        self.b.model.add_component(pysb.Parameter(par["name"], par["value"], _export=False, nonnegative=False))
+        self.b.model.add_component(
+            pysb.Parameter(par["name"], par["value"], _export=False, nonnegative=False)
+        )
 
     def _parse_expr(self, e: str, e_name: str) -> Any:
         model = self.b.model
-        groups = (model.parameters, model.expressions, model.observables, model._derived_parameters, model._derived_expressions)
+        groups = (
+            model.parameters,
+            model.expressions,
+            model.observables,
+            model._derived_parameters,
+            model._derived_expressions,
+        )
         known = {each.name: each for group in groups for each in group}
         for name in re.findall(r"__s\d+", e):
             known[name] = sympy.Symbol(name)
@@ -77,4 +91,6 @@ def decode_json(text: str, place: str) -> Any:
     except BridgeError as error:
         raise type(error)(f"{place}: {error}") from None
     except Exception as error:  # the decoder checks nothing, so a bad file raises anything
-        raise InputError(f"{place}: not a PySB model in JSON: {type(error).__name__}: {error}") from error
+        raise InputError(
+            f"{place}: not a PySB model in JSON: {type(error).__name__}: {error}"
+        ) from error

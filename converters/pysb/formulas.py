@@ -13,7 +13,12 @@ from converters.expression.text import Spelling, shortest
 
 _SYMPY = {
     **{name: name for name in FUNCTIONS if name not in ("log10", "factorial")},
-    **{"ln": "log", "abs": "Abs", "ceil": "ceiling", "and": "And", "or": "Or", "not": "Not"},
+    "ln": "log",
+    "abs": "Abs",
+    "ceil": "ceiling",
+    "and": "And",
+    "or": "Or",
+    "not": "Not",
     **{name: name.capitalize() for name in RELATIONS},
 }
 SYMPY_NAMES = (*_SYMPY.values(), "Piecewise", "Float")
@@ -62,9 +67,20 @@ def to_python(expr: Expr) -> str:
 
 
 _OURS = {theirs: ours for ours, theirs in _SYMPY.items()} | {
-    **{"Add": "add", "Mul": "mul", "Min": "min", "Max": "max", "Xor": "xor", "factorial": "factorial"},
-    **{"StrictLessThan": "lt", "LessThan": "le", "StrictGreaterThan": "gt", "GreaterThan": "ge"},
-    **{"Equality": "eq", "Unequality": "ne", "BooleanTrue": "true", "BooleanFalse": "false"},
+    "Add": "add",
+    "Mul": "mul",
+    "Min": "min",
+    "Max": "max",
+    "Xor": "xor",
+    "factorial": "factorial",
+    "StrictLessThan": "lt",
+    "LessThan": "le",
+    "StrictGreaterThan": "gt",
+    "GreaterThan": "ge",
+    "Equality": "eq",
+    "Unequality": "ne",
+    "BooleanTrue": "true",
+    "BooleanFalse": "false",
 }
 
 

@@ -25,7 +25,10 @@ class PreloadedModel(pysb.Model):  # type: ignore[misc]
 def preload(model: Any) -> None:
     """Fill in the species and reactions, unless a rule needs BioNetGen to expand it."""
     sides = [
-        [[p for p in side.complex_patterns if p] for side in (r.reactant_pattern, r.product_pattern)]
+        [
+            [p for p in side.complex_patterns if p]
+            for side in (r.reactant_pattern, r.product_pattern)
+        ]
         for r in model.rules
     ]
     species = [initial.pattern for initial in model.initials]
@@ -50,7 +53,12 @@ def preload(model: Any) -> None:
         reactants, products = (tuple(index[_key(p)] for p in side) for side in pair)
         factor = sympy.Rational(1, symmetry(reactants, products))
         rate = sympy.Mul(factor, rule.rate_forward, *(amounts[number] for number in reactants))
-        reaction = {"reactants": reactants, "products": products, "rate": rate, "rule": (rule.name,)}
+        reaction = {
+            "reactants": reactants,
+            "products": products,
+            "rate": rate,
+            "rule": (rule.name,),
+        }
         model.reactions.append({**reaction, "reverse": (False,)})
         model.reactions_bidirectional.append({**reaction, "reversible": False})
     states: dict[str, list[tuple[Any, int]]] = {}

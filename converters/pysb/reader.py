@@ -32,12 +32,16 @@ def read_pysb(model: Any, place: str = "the PySB model") -> Network:
     name = (model.name or "model").rpartition(".")[2].strip("_") or "model"
     for rule in model.rules:
         if rule.total_rate:
-            raise UnsupportedError(f"{place}: the rule {rule.name!r} has total_rate, which has no meaning in an expanded network")
+            raise UnsupportedError(
+                f"{place}: the rule {rule.name!r} has total_rate, which has no meaning in an expanded network"
+            )
     if not model.rules:
         raise InputError(f"{place} has no rules")
     # The formulas are taken from PySB, not from its BNGL, which misprints floor and ceiling.
     formulas: dict[str, Expr] = {each.name: Num(each.value) for each in model.parameters}
-    formulas |= {each.name: from_sympy(each.expr) for each in model.expressions if not each.is_local}
+    formulas |= {
+        each.name: from_sympy(each.expr) for each in model.expressions if not each.is_local
+    }
     if not model.reactions:
         model = copy.deepcopy(model)
         preload(model)
@@ -47,7 +51,9 @@ def read_pysb(model: Any, place: str = "the PySB model") -> Network:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # such as "no initial conditions", which is legal
             bngl = BngGenerator(model).get_content()
-        listing = read_net(generate_network(bngl, place=place), name, f"{place} (expanded)", formulas)
+        listing = read_net(
+            generate_network(bngl, place=place), name, f"{place} (expanded)", formulas
+        )
     listing.sites = {each.name: each.sites for each in model.monomers}
     ids = _annotate(listing, model)
     network = network_of(listing)
@@ -64,13 +70,23 @@ def _as_generated(model: Any, name: str, formulas: dict[str, Expr]) -> Listing:
         label = re.sub(r"^(@\w+):", r"\1::", format_complexpattern(species))
         # PySB, too, takes the first species for those of the initial conditions, in order.
         start = model.initials[index] if index < len(model.initials) else None
-        listing.species.append(ListedSpecies(label, Sym(start.value.name) if start else ZERO, bool(start and start.fixed)))
+        listing.species.append(
+            ListedSpecies(
+                label, Sym(start.value.name) if start else ZERO, bool(start and start.fixed)
+            )
+        )
     for reaction in model.reactions:
         reactants, products = tuple(reaction["reactants"]), tuple(reaction["products"])
-        constant = reaction["rate"].xreplace({sympy.Symbol(f"__s{index}"): sympy.S.One for index in reactants})
+        constant = reaction["rate"].xreplace(
+            {sympy.Symbol(f"__s{index}"): sympy.S.One for index in reactants}
+        )
         rule = "reverse_" * bool(reaction["reverse"][0]) + reaction["rule"][0]
-        listing.reactions.append(ListedReaction(rule, reactants, products, MassAction(from_sympy(constant))))
-    listing.groups = {each.name: dict(zip(each.species, each.coefficients)) for each in model.observables}
+        listing.reactions.append(
+            ListedReaction(rule, reactants, products, MassAction(from_sympy(constant)))
+        )
+    listing.groups = {
+        each.name: dict(zip(each.species, each.coefficients)) for each in model.observables
+    }
     return listing
 
 
@@ -78,7 +94,9 @@ def _annotate(listing: Listing, model: Any) -> dict[str, str]:
     """Carry the annotations over, and return the ids that an export of ours had to escape."""
     ids = {}
     for each in model.annotations:
-        subject = None if isinstance(each.subject, pysb.Model) else getattr(each.subject, "name", "")
+        subject = (
+            None if isinstance(each.subject, pysb.Model) else getattr(each.subject, "name", "")
+        )
         text, meta = str(each.object), listing.about.get(subject, NO_META)
         if each.predicate == SOURCE_PREDICATE:
             listing.source = text

@@ -18,7 +18,9 @@ def simplified(expr: Expr) -> Expr:
         return Op("piecewise", (ONE, _condition(expr), ZERO))
     if expr.name == "piecewise":
         args = (*expr.args, Num(math.nan)) if len(expr.args) % 2 == 0 else expr.args
-        return Op("piecewise", tuple((_condition if i % 2 else simplified)(a) for i, a in enumerate(args)))
+        return Op(
+            "piecewise", tuple((_condition if i % 2 else simplified)(a) for i, a in enumerate(args))
+        )
     args = tuple(map(simplified, expr.args))
     match expr.name, args:
         case "log10", _:

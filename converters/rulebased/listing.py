@@ -75,20 +75,33 @@ def network_of(listing: Listing) -> Network:
     home = namer.fresh("compartment")
     amounts = {amount_of(index).name: Sym(name) for index, name in enumerate(ids)}
     formulas = in_order(listing.formulas)
-    ruled = {name for name, formula in formulas.items() if names_in(formula) or "time" in operators_in(formula)}
+    ruled = {
+        name
+        for name, formula in formulas.items()
+        if names_in(formula) or "time" in operators_in(formula)
+    }
     uses = Counter(each.rule for each in listing.reactions)
     reactions = []
     for each in listing.reactions:
-        left, right = (participants(Counter(ids[i] for i in side)) for side in (each.reactants, each.products))
+        left, right = (
+            participants(Counter(ids[i] for i in side)) for side in (each.reactants, each.products)
+        )
         law = each.law if isinstance(each.law, MassAction) else substitute(each.law, amounts)
         label = plain(each.rule).lstrip("_") or "reaction"
         name = namer.fresh(f"{label}_{len(reactions) + 1}" if uses[each.rule] > 1 else label)
-        reactions.append(Reaction(name, left, right, law, meta=listing.about.get(each.rule, NO_META)))
+        reactions.append(
+            Reaction(name, left, right, law, meta=listing.about.get(each.rule, NO_META))
+        )
     return Network(
         plain(listing.name),
         compartments=(Compartment(home),),
         parameters=tuple(
-            Parameter(name, None if name in ruled else f, name not in ruled, meta=listing.about.get(name, NO_META))
+            Parameter(
+                name,
+                None if name in ruled else f,
+                name not in ruled,
+                meta=listing.about.get(name, NO_META),
+            )
             for name, f in listing.formulas.items()
         ),
         species=tuple(
@@ -96,9 +109,15 @@ def network_of(listing: Listing) -> Network:
             for name, each, meta in zip(ids, listing.species, metas)
         ),
         reactions=tuple(reactions),
-        assignment_rules=tuple(Assignment(name, f) for name, f in formulas.items() if name in ruled),
+        assignment_rules=tuple(
+            Assignment(name, f) for name, f in formulas.items() if name in ruled
+        ),
         observables=tuple(
-            Observable(name, add(*(Sym(ids[i]) * n for i, n in weights.items())), meta=listing.about.get(name, NO_META))
+            Observable(
+                name,
+                add(*(Sym(ids[i]) * n for i, n in weights.items())),
+                meta=listing.about.get(name, NO_META),
+            )
             for name, weights in groups.items()
         ),
         meta=listing.about.get(None, NO_META),
@@ -114,7 +133,9 @@ def _readable(label: str, declared: Mapping[str, list[str]]) -> str:
         shown = []
         order = {site: index for index, site in enumerate(declared.get(name, []))}
         found = re.findall(r"(\w+)(?:~(\w+))?((?:!\d+)*)", sites)
-        for _, _, site, state, bond in sorted((order.get(f[0], 0), i, *f) for i, f in enumerate(found)):
+        for _, _, site, state, bond in sorted(
+            (order.get(f[0], 0), i, *f) for i, f in enumerate(found)
+        ):
             if bond or state == SITE_STATES[1]:
                 shown.append(site + bond.replace("!", ""))
             if state and state not in SITE_STATES:

@@ -30,7 +30,11 @@ class SpeciesTable:
                 return None
             members.append(self._species[term.name])
         monomer = members[0].monomer
-        if self._complete and len(set(members)) == len(members) > 1 and all(m.monomer == monomer for m in members):
+        if (
+            self._complete
+            and len(set(members)) == len(members) > 1
+            and all(m.monomer == monomer for m in members)
+        ):
             shared = set(members[0].sites).intersection(*(member.sites for member in members))
             if sum(shared.issubset(state.sites) for state in self._states[monomer]) == len(members):
                 return (Pattern(monomer, tuple(s for s in members[0].sites if s in shared)),)

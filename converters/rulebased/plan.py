@@ -44,9 +44,33 @@ _RESERVED = frozenset(
         *keyword.kwlist,
         *dir(builtins),
         *FUNCTIONS,
-        *("log", "Abs", "ceiling", "And", "Or", "Not", "Lt", "Le", "Gt", "Ge", "Eq", "Ne", "Piecewise"),
+        *(
+            "log",
+            "Abs",
+            "ceiling",
+            "And",
+            "Or",
+            "Not",
+            "Lt",
+            "Le",
+            "Gt",
+            "Ge",
+            "Eq",
+            "Ne",
+            "Piecewise",
+        ),
         *("Model", "Monomer", "Parameter", "Expression", "Observable", "Initial", "Rule"),
-        *("Annotation", "EnergyPattern", "model", "time", "pysb", "sympy", "math", "Counter", "Any"),
+        *(
+            "Annotation",
+            "EnergyPattern",
+            "model",
+            "time",
+            "pysb",
+            "sympy",
+            "math",
+            "Counter",
+            "Any",
+        ),
         *("PreloadedModel", "preload", "symmetry", "conditions", "self"),
         *("select", "less", "greater", "equal", "not_equal", "less_equal", "greater_equal"),
         *("logical_and", "logical_or", "logical_not", "nan", "inf", "ceil", "sqrt", "numpy"),
@@ -124,7 +148,9 @@ class _Planner:
             self._define(self.names[name], formula, f"the definition of {name!r}")
         namer = Namer(self.network.ids)
         for reaction in equations.reactions:
-            parts = directions(reaction, namer) if isinstance(reaction.law, MassAction) else [reaction]
+            parts = (
+                directions(reaction, namer) if isinstance(reaction.law, MassAction) else [reaction]
+            )
             for part in parts:
                 self._reaction(part)
         for name, rate in equations.rates.items():
@@ -177,7 +203,9 @@ class _Planner:
                 for name in (each.target, *names_in(value)):
                     if name in equations.variables:
                         element = f"event {firing.event.id!r}, which sets or reads {name!r}"
-                        raise refusal(self.target, f"{element} (only parameters can step)", SBML_ENGINES)
+                        raise refusal(
+                            self.target, f"{element} (only parameters can step)", SBML_ENGINES
+                        )
                 new[each.target] = substitute(at_time(value, firing.moment), current)
             current |= new
             for name, value in new.items():
@@ -255,7 +283,9 @@ class _Planner:
             reactants, products = self._in_rule(consumed), self._in_rule(made)
             if isinstance(law, MassAction):
                 outside = [Sym(s) ** n for s, n in consumed.items() if s not in reactants]
-                self._rule(name, reactants, products, mul(law.forward, *outside), reaction.by_energy)
+                self._rule(
+                    name, reactants, products, mul(law.forward, *outside), reaction.by_energy
+                )
                 return
             # For 2 A, PySB's stochastic simulators would count A(A - 1), which the law doesn't.
             constant = divided(law, reactants) if set(reactants.values()) <= {1} else None
@@ -278,7 +308,14 @@ class _Planner:
             and (name not in self.network.boundary or (self._is_fixed(name) and count == 1))
         }
 
-    def _rule(self, name: str, reactants: dict[str, int], products: dict[str, int], k: Expr, by_energy: bool = False) -> None:
+    def _rule(
+        self,
+        name: str,
+        reactants: dict[str, int],
+        products: dict[str, int],
+        k: Expr,
+        by_energy: bool = False,
+    ) -> None:
         left, right = (
             tuple(self.plan.species[s] for s, count in side.items() for _ in range(count))
             for side in (reactants, products)
@@ -291,7 +328,9 @@ class _Planner:
             else:
                 self.constants[k] = self._fresh(f"{'Ea' if by_energy else 'k'}_{name}")
                 # A lone species must not become an observable here: a rate can't be one.
-                formula = Op("mul", (ONE, k)) if self.table.patterns_of(k) or isinstance(k, Sym) else k
+                formula = (
+                    Op("mul", (ONE, k)) if self.table.patterns_of(k) or isinstance(k, Sym) else k
+                )
                 self._define(self.constants[k], formula, f"reaction {name!r}")
         self.plan.rules.append(PlannedRule(name, left, right, self.constants[k], by_energy))
 
@@ -324,7 +363,9 @@ class _Planner:
             for name in filter(timed.__contains__, expressions):
                 written[name] = plan.expressions[name] = substitute(expressions[name], written)
             return
-        monomer, clock, start, rate = map(self._fresh, ("m_clock", "clock", "clock_0", "clock_rate"))
+        monomer, clock, start, rate = map(
+            self._fresh, ("m_clock", "clock", "clock_0", "clock_rate")
+        )
         plan.monomers[monomer] = ()
         plan.parameters |= {start: 0.0, rate: 1.0}
         plan.observables[clock] = (Pattern(monomer),)

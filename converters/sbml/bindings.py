@@ -2,7 +2,15 @@
 
 import libsbml
 
-_SHARED = ("ASTNode", "XMLNode", "XMLToken", "XMLNamespaces", "XMLAttributes", "XMLTriple", "XMLError")
+_SHARED = (
+    "ASTNode",
+    "XMLNode",
+    "XMLToken",
+    "XMLNamespaces",
+    "XMLAttributes",
+    "XMLTriple",
+    "XMLError",
+)
 
 
 def reclaim_classes() -> None:

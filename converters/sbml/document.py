@@ -51,7 +51,10 @@ def parse(text: str, path: Path | None = None) -> Any:
 
 def _is_cosmetic(error: Any) -> bool:
     """About an annotation (104xx), notes (108xx) or a drawing: nothing that touches the dynamics."""
-    drawn = any(name == error.getPackage() or f"Package {name} " in error.getMessage() for name in _DRAWING_ONLY)
+    drawn = any(
+        name == error.getPackage() or f"Package {name} " in error.getMessage()
+        for name in _DRAWING_ONLY
+    )
     return drawn or error.getErrorId() // 100 in (104, 108)
 
 
@@ -140,7 +143,9 @@ def _refuse_packages(document: Any, place: str) -> None:
                 "only kinetic reaction networks are"
             )
     if left_out:
-        warn(f"{place}: its {' and '.join(left_out)} information is left out; that does not affect the dynamics")
+        warn(
+            f"{place}: its {' and '.join(left_out)} information is left out; that does not affect the dynamics"
+        )
 
 
 def _flatten(document: Any, place: str) -> None:

@@ -63,11 +63,15 @@ def _references(element: Any) -> tuple[Reference, ...]:
     found = []
     for term in map(element.getCVTerm, range(element.getNumCVTerms())):
         if term.getQualifierType() == libsbml.MODEL_QUALIFIER:
-            qualifier = f"bqmodel:{libsbml.ModelQualifierType_toString(term.getModelQualifierType())}"
+            qualifier = (
+                f"bqmodel:{libsbml.ModelQualifierType_toString(term.getModelQualifierType())}"
+            )
         else:
             kind = term.getBiologicalQualifierType()
             qualifier = f"bqbiol:{libsbml.BiolQualifierType_toString(kind)}"
-        found += [Reference(qualifier, term.getResourceURI(i)) for i in range(term.getNumResources())]
+        found += [
+            Reference(qualifier, term.getResourceURI(i)) for i in range(term.getNumResources())
+        ]
     return tuple(found)
 
 

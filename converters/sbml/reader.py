@@ -152,7 +152,9 @@ class _Reader:
             boundary=element.getBoundaryCondition(),
             constant=element.getConstant(),
             as_concentration=name in self.home,
-            conversion_factor=element.getConversionFactor() or self.model.getConversionFactor() or None,
+            conversion_factor=element.getConversionFactor()
+            or self.model.getConversionFactor()
+            or None,
             unit=element.getSubstanceUnits() or None,
             meta=read_meta(element),
         )
@@ -163,7 +165,11 @@ class _Reader:
         products = tuple(self._participant(each, name) for each in element.getListOfProducts())
         law, rate = element.getKineticLaw(), None
         if law is not None and law.isSetMath():
-            if self.level < 3 and {law.getTimeUnits(), law.getSubstanceUnits()} - {"", "time", "substance"}:
+            if self.level < 3 and {law.getTimeUnits(), law.getSubstanceUnits()} - {
+                "",
+                "time",
+                "substance",
+            }:
                 raise UnsupportedError(f"reaction {name!r}: a kinetic law with units of its own")
             rate = self._formula(law, self._local_parameters(law, name))
         return Reaction(
@@ -183,7 +189,9 @@ class _Reader:
         for each in map(law.getParameter, range(law.getNumParameters())):
             name = self.namer.fresh(f"{reaction}_{each.getId()}")
             value = Num(each.getValue()) if each.isSetValue() else None
-            self.parameters.append(Parameter(name, value, True, each.getUnits() or None, read_meta(each)))
+            self.parameters.append(
+                Parameter(name, value, True, each.getUnits() or None, read_meta(each))
+            )
             meanings[each.getId()] = Sym(name)
         return meanings
 

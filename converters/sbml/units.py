@@ -47,7 +47,10 @@ def read_units(model: Any) -> Units:
 def _factor(unit: Any) -> Factor:
     kind = libsbml.UnitKind_toString(unit.getKind())
     return Factor(
-        _SPELLINGS.get(kind, kind), unit.getExponentAsDouble(), unit.getScale(), unit.getMultiplier()
+        _SPELLINGS.get(kind, kind),
+        unit.getExponentAsDouble(),
+        unit.getScale(),
+        unit.getMultiplier(),
     )
 
 

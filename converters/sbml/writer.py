@@ -61,7 +61,9 @@ def write_sbml(network: Network, level: int | str = 3) -> str:
         )
     if wanted[0] == 2:  # it has no symbol for Avogadro's number
         value = Num(CONSTANTS["avogadro"])
-        network = network_with(network, lambda f: rewrite(f, lambda node: value if node == Op("avogadro") else None))
+        network = network_with(
+            network, lambda f: rewrite(f, lambda node: value if node == Op("avogadro") else None)
+        )
     document = libsbml.SBMLDocument(3, 2 if wanted == (3, 2) else 1)
     _Writer(document.createModel(), renamed(network, escape(network.ids)), wanted[0]).write()
     if wanted[0] == 2 and not document.setLevelAndVersion(*wanted, False):
@@ -85,8 +87,12 @@ def _newer(network: Network, level: int) -> Iterator[str]:
     for event in network.events:
         if event.priority or not (event.persistent and event.initially_true):
             yield f"event {event.id!r}: a priority, firing at time 0, or a trigger that may lapse"
-    yield from (f"the conversion factor of {s.id!r}" for s in network.species if s.conversion_factor)
-    yield from (f"the computed stoichiometry {p.id!r}" for p in network.parameters if p.stoichiometric)
+    yield from (
+        f"the conversion factor of {s.id!r}" for s in network.species if s.conversion_factor
+    )
+    yield from (
+        f"the computed stoichiometry {p.id!r}" for p in network.parameters if p.stoichiometric
+    )
 
 
 class _Writer:

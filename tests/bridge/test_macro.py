@@ -21,7 +21,9 @@ def pipeline():
     unit = builder.monomer("R", ["partner"])
     builder.monomer("mRNA")
     builder.parameter("e1", 1)
-    builder.initial(unit(partner=1) % unit(partner=1), builder.parameter("R_0", 15e-9 * OMEGA), fixed=True)
+    builder.initial(
+        unit(partner=1) % unit(partner=1), builder.parameter("R_0", 15e-9 * OMEGA), fixed=True
+    )
     return builder
 
 
@@ -31,28 +33,58 @@ def repressor(builder):
 
 def test_the_users_rules_can_use_it_and_param_values_scan_it(pipeline):
     keys = LAC | {"energy": LAC["energy"].replace("p + e1", "p - 27.1 - e1")}
-    added = bridge.add_complex(pipeline.model, "DNA", ligands={"p": {"species": repressor(pipeline), "standard": 15}}, **keys)
+    added = bridge.add_complex(
+        pipeline.model,
+        "DNA",
+        ligands={"p": {"species": repressor(pipeline), "standard": 15}},
+        **keys,
+    )
     assert {"DNA", "s1", "free", "c_L"} <= set(added.keys())
     assert "e1" not in added.keys()  # noqa: SIM118
-    pipeline.rule("transcribe", None >> pipeline["mRNA"](), pipeline.expression("rate", 2 * added["free"]))
+    pipeline.rule(
+        "transcribe", None >> pipeline["mRNA"](), pipeline.expression("rate", 2 * added["free"])
+    )
     pipeline.rule("decay", pipeline["mRNA"]() >> None, pipeline.parameter("k", 0.01))
     pipeline.observable("message", pipeline["mRNA"]())
-    solver = ScipyOdeSimulator(pipeline.model, [0, 1e4], integrator="lsoda", compiler="python", integrator_options={"h0": 1e-20})
+    solver = ScipyOdeSimulator(
+        pipeline.model,
+        [0, 1e4],
+        integrator="lsoda",
+        compiler="python",
+        integrator_options={"h0": 1e-20},
+    )
     results = solver.run(param_values={"e1": [1, 0]}).observables
-    exact = [float(bridge.equilibrium(bridge.load("lac").with_values(e1=e1))["free_O1"]) for e1 in (-28.1, -27.1)]
-    np.testing.assert_allclose([each["message"][-1] for each in results], 200 * np.array(exact), rtol=1e-4)
+    exact = [
+        float(bridge.equilibrium(bridge.load("lac").with_values(e1=e1))["free_O1"])
+        for e1 in (-28.1, -27.1)
+    ]
+    np.testing.assert_allclose(
+        [each["message"][-1] for each in results], 200 * np.array(exact), rtol=1e-4
+    )
 
 
 def test_two_complexes(pipeline):
     for name in "AB":
-        bridge.add_complex(pipeline.model, name, f"(p - 11)*s{name}", {f"s{name}": 1e8}, {"p": repressor(pipeline)})
-    result = ScipyOdeSimulator(pipeline.model, [0, 100], integrator="lsoda", compiler="python").run().observables
-    assert [result["sA"][-1], result["sB"][-1]] == pytest.approx([1 / (1 + np.exp(-11 / 0.6) / 15e-9)] * 2, rel=1e-5)
+        bridge.add_complex(
+            pipeline.model, name, f"(p - 11)*s{name}", {f"s{name}": 1e8}, {"p": repressor(pipeline)}
+        )
+    result = (
+        ScipyOdeSimulator(pipeline.model, [0, 100], integrator="lsoda", compiler="python")
+        .run()
+        .observables
+    )
+    assert [result["sA"][-1], result["sB"][-1]] == pytest.approx(
+        [1 / (1 + np.exp(-11 / 0.6) / 15e-9)] * 2, rel=1e-5
+    )
 
 
 @pytest.mark.parametrize(
     ("name", "taken", "message"),
-    [("mRNA", None, "already has mRNA"), ("DNA", "s2", "already has s2"), ("DNA", "DNA_Omega", "already has DNA_Omega")],
+    [
+        ("mRNA", None, "already has mRNA"),
+        ("DNA", "s2", "already has s2"),
+        ("DNA", "DNA_Omega", "already has DNA_Omega"),
+    ],
 )
 def test_a_clash_leaves_the_model_untouched(pipeline, name, taken, message):
     if taken:

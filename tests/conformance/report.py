@@ -44,7 +44,9 @@ def table(counts):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--route", default="", help="only the routes that match; the manual is then left alone")
+    parser.add_argument(
+        "--route", default="", help="only the routes that match; the manual is then left alone"
+    )
     parser.add_argument("--refusals", action="store_true", help="print the reason for each refusal")
     options = parser.parse_args()
     if suite.SUITE is None or suite.BIOMODELS is None:
@@ -56,7 +58,15 @@ def main():
             if verdict is not None:
                 counts[route, group, verdict.outcome] += 1
                 if verdict.outcome == WRONG or (options.refusals and verdict.outcome == REFUSED):
-                    print(verdict.outcome, route, group, name, " ".join(verdict.reason.split())[:300], sep="\t", flush=True)
+                    print(
+                        verdict.outcome,
+                        route,
+                        group,
+                        name,
+                        " ".join(verdict.reason.split())[:300],
+                        sep="\t",
+                        flush=True,
+                    )
     print(table(counts))
     if not options.route:
         rewrite_table("conformance.md", table(counts))

@@ -62,7 +62,9 @@ def through_pysb(model, names, times):
             raise ToolRefusesError(str(error)) from error
     series = result.all
     return {
-        name: series[own] if own in series.dtype.names else float(exported.components[own].get_value())
+        name: series[own]
+        if own in series.dtype.names
+        else float(exported.components[own].get_value())
         for name, own in ((name, plan.names[name]) for name in names)
     }
 
@@ -109,10 +111,16 @@ def run_case(case, route):
             model = bridge.load(file)
             homes = {s.id: s.compartment for s in model.host.species}
             points = {c.id for c in model.host.compartments if c.dimensions == 0}
-            per = {n: homes[n] for n in case.listed("concentration") if homes.get(n, "") not in {"", *points}}
+            per = {
+                n: homes[n]
+                for n in case.listed("concentration")
+                if homes.get(n, "") not in {"", *points}
+            }
             names = list(dict.fromkeys([*case.listed("variables"), *per.values()]))
             found = ROUTES[route](model, names, case.times)
-            found |= {name: found[name] / found[size] for name, size in per.items() if name in found}
+            found |= {
+                name: found[name] / found[size] for name, size in per.items() if name in found
+            }
             if fault := case.mismatch(found):
                 return f"{file.name}: {fault}"
         return None
@@ -131,7 +139,15 @@ def run_stochastic(case, runs=10_000, seed=1):
         names = case.listed("variables")
         times = case.times
         result = bridge.simulate(
-            case.files[-1], times[-1], len(times), "native", runs=runs, seed=seed, jobs=1, summary=True, outputs=names
+            case.files[-1],
+            times[-1],
+            len(times),
+            "native",
+            runs=runs,
+            seed=seed,
+            jobs=1,
+            summary=True,
+            outputs=names,
         )
         found = set()
         for name in names:
@@ -142,7 +158,9 @@ def run_stochastic(case, runs=10_000, seed=1):
             y = np.sqrt(runs / 2) * (about_mu / sigma**2 - 1)
             for key, statistic in (("meanRange", z), ("sdRange", y)):
                 low, high = map(float, case.settings[key].strip("()").split(","))
-                inside = np.where(sigma > 0, (low < statistic) & (statistic < high), np.isclose(mean, mu))
+                inside = np.where(
+                    sigma > 0, (low < statistic) & (statistic < high), np.isclose(mean, mu)
+                )
                 found |= {(name, key, float(time)) for time in times[~inside]}
         return found
 
@@ -159,7 +177,9 @@ def run_biomodel(path, route, until=10.0):
     times = np.linspace(0, until, 51)
 
     def names_in(model):
-        return [each.id for each in model.host.species] + [rule.target for rule in model.host.rate_rules]
+        return [each.id for each in model.host.species] + [
+            rule.target for rule in model.host.rate_rules
+        ]
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -71,7 +71,9 @@ def semantic_cases():
         return []
     with (SUITE / "cases.tsv").open() as stream:
         rows = list(csv.DictReader(stream, delimiter="\t"))
-    return [Case(SUITE / "semantic" / r["case"], r["class"], r["roadrunner"] == "pass") for r in rows]
+    return [
+        Case(SUITE / "semantic" / r["case"], r["class"], r["roadrunner"] == "pass") for r in rows
+    ]
 
 
 def stochastic_cases():

@@ -42,11 +42,19 @@ def test_the_judge_can_say_wrong_and_refused():
 def implicit_parts(document):
     """Algebraic rules, delays and fast reactions, as the variables that each one names."""
     model = document.getModel()
-    laws = [reaction.getKineticLaw() for reaction in model.getListOfReactions() if reaction.isSetKineticLaw()]
-    formulas = [libsbml.formulaToL3String(each.getMath()) or "" for each in (*model.getListOfRules(), *laws)]
+    laws = [
+        reaction.getKineticLaw()
+        for reaction in model.getListOfReactions()
+        if reaction.isSetKineticLaw()
+    ]
+    formulas = [
+        libsbml.formulaToL3String(each.getMath()) or "" for each in (*model.getListOfRules(), *laws)
+    ]
     return (
         sum(rule.isAlgebraic() and rule.isSetMath() for rule in model.getListOfRules()),
-        sum("delay(" in each for each in formulas) if not model.getNumFunctionDefinitions() else None,
+        sum("delay(" in each for each in formulas)
+        if not model.getNumFunctionDefinitions()
+        else None,
         [reaction.getId() for reaction in model.getListOfReactions() if reaction.getFast()],
     )
 
@@ -59,15 +67,25 @@ def test_what_libroadrunner_can_not_run_comes_through_unchanged():
         text = bridge.to_sbml(network)
         again = bridge.load(text).host
         assert again.algebraic_rules == network.algebraic_rules
-        assert [(r.id, r.fast) for r in again.reactions] == [(r.id, r.fast) for r in network.reactions]
+        assert [(r.id, r.fast) for r in again.reactions] == [
+            (r.id, r.fast) for r in network.reactions
+        ]
         assert delays_in(again) == delays_in(network)
-        before, after = implicit_parts(libsbml.readSBML(str(case.files[-1]))), implicit_parts(libsbml.readSBMLFromString(text))
+        before, after = (
+            implicit_parts(libsbml.readSBML(str(case.files[-1]))),
+            implicit_parts(libsbml.readSBMLFromString(text)),
+        )
         assert before[::2] == after[::2]
         assert before[1] is None or before[1] <= after[1]
 
 
 def delays_in(network):
-    return sorted(show(node) for _, formula in network.formulas() for node in walk(formula) if getattr(node, "name", "") == "delay")
+    return sorted(
+        show(node)
+        for _, formula in network.formulas()
+        for node in walk(formula)
+        if getattr(node, "name", "") == "delay"
+    )
 
 
 @needs_suite

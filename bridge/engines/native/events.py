@@ -38,14 +38,18 @@ class Agenda:
             if not due:
                 return
             ranks = [
-                self._equations.value(each.event.priority, state, time) if each.event.priority else -math.inf
+                self._equations.value(each.event.priority, state, time)
+                if each.event.priority
+                else -math.inf
                 for each in due
             ]
             first = [each for each, rank in zip(due, ranks) if not rank < max(ranks)]
             tied = len(first) > 1 and first[0].event.priority is not None
             chosen = first[self._generator.integers(len(first)) if tied else 0]
             self._pending = [each for each in self._pending if each is not chosen]
-            state.update(self._values(chosen.event, state, time) if chosen.values is None else chosen.values)
+            state.update(
+                self._values(chosen.event, state, time) if chosen.values is None else chosen.values
+            )
         raise EngineError(f"events keep triggering one another at time {time:g}")
 
     def _watch(self, state: dict[str, float], time: float) -> None:
@@ -53,7 +57,9 @@ class Agenda:
         for index, event in enumerate(self._equations.events):
             holds = bool(value(event.trigger, state, time))
             if holds and not self.truth[index]:
-                values = self._values(event, state, time) if event.values_from_trigger_time else None
+                values = (
+                    self._values(event, state, time) if event.values_from_trigger_time else None
+                )
                 delay = value(event.delay, state, time) if event.delay else 0
                 self._pending.append(_Pending(event, time + delay, values))
             elif not holds and not event.persistent:

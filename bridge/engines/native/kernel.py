@@ -34,11 +34,15 @@ _1, _2, _3, _4, _5, _6, _7, _8 = (np.uint64(n) for n in range(1, 9))
 
 @compiled(inline="always")
 def _sum_of_eight(w: Any, at: Any) -> Any:
-    return ((w[at] + w[at + _1]) + (w[at + _2] + w[at + _3])) + ((w[at + _4] + w[at + _5]) + (w[at + _6] + w[at + _7]))
+    return ((w[at] + w[at + _1]) + (w[at + _2] + w[at + _3])) + (
+        (w[at + _4] + w[at + _5]) + (w[at + _6] + w[at + _7])
+    )
 
 
 @compiled(_nrt=False)
-def weigh_all(nodes: Any, entries: Any, weights: Any, sums: Any, table: Any, x: Any, code: Any, stack: Any) -> int:
+def weigh_all(
+    nodes: Any, entries: Any, weights: Any, sums: Any, table: Any, x: Any, code: Any, stack: Any
+) -> int:
     """The first node whose weight is negative or not finite, or −1."""
     for node in range(len(nodes) - 1, -1, -1):
         child, first, second, less, program, _ = nodes[node]
@@ -59,7 +63,14 @@ def weigh_all(nodes: Any, entries: Any, weights: Any, sums: Any, table: Any, x: 
 
 @compiled(_nrt=False)
 def advance(
-    wiring: Any, state: Any, table: Any, stop: float, times: Any, rows: Any, row: int, generator: Any
+    wiring: Any,
+    state: Any,
+    table: Any,
+    stop: float,
+    times: Any,
+    rows: Any,
+    row: int,
+    generator: Any,
 ) -> tuple[int, int, int]:
     """Fire reactions until `stop`, filling `rows` from `row` on. Returns (why, row, the reaction).
 
@@ -131,7 +142,11 @@ def advance(
             step += _1
             for _ in range(plans[step]):
                 leaf = plans[step + _1]
-                weight = table[entries[leaf]] * x[plans[step + _2]] * (x[plans[step + _3]] - plans[step + _4])
+                weight = (
+                    table[entries[leaf]]
+                    * x[plans[step + _2]]
+                    * (x[plans[step + _3]] - plans[step + _4])
+                )
                 weights[leaf] = weight
                 lowest = min(lowest, weight)
                 step += _4

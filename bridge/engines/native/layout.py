@@ -42,7 +42,9 @@ class Layout:
         self.equations = equations
         self.binary = {s.id: s.complement for s in equations.network.species if s.complement}
         self.complements = {off: ONE - Sym(on) for on, off in self.binary.items()}
-        self.programs = Programs([name for name in equations.variables if name not in self.complements])
+        self.programs = Programs(
+            [name for name in equations.variables if name not in self.complements]
+        )
         self.moving = depending_on(equations.variables, equations.definitions)
         self.tables: dict[Expr, tuple[int, list[str]]] = {}
         """Each tabulated formula's place, and its binary variables."""
@@ -66,7 +68,9 @@ class Layout:
             np.array(starts, np.int64),
             np.array([self.programs.slots[name] for name in self.recorded], np.uint32),
         )
-        links = [(self.programs.slots[n], *link) for n, found in self._links.items() for link in found]
+        links = [
+            (self.programs.slots[n], *link) for n, found in self._links.items() for link in found
+        ]
         self._steps = np.array(links, np.int64).reshape(-1, 3)
         self._first_entries = np.array([node.entry for node in self._tree], np.uint32)
 
@@ -79,7 +83,11 @@ class Layout:
         return entries
 
     def reaction_at(self, node: int) -> Reaction | None:
-        return None if node == 0 or self._tree[node].children else self.reactions[self._tree[node].channel]
+        return (
+            None
+            if node == 0 or self._tree[node].children
+            else self.reactions[self._tree[node].channel]
+        )
 
     def over_species(self, formula: Expr) -> Expr:
         if not self.moving.isdisjoint(names_in(formula).keys() & self.equations.definitions.keys()):
@@ -97,7 +105,9 @@ class Layout:
             boundary = self.equations.network.boundary
             if sum(pooled.values()) <= 2:
                 leaf.factors = [name for name, count in pooled.items() for _ in range(count)]
-                leaf.less = int(len(pooled) == 1 < len(leaf.factors) and leaf.factors[0] not in boundary)
+                leaf.less = int(
+                    len(pooled) == 1 < len(leaf.factors) and leaf.factors[0] not in boundary
+                )
                 pooled = {}
             ruled = {s: n for s, n in reactants.items() if s in self.equations.definitions}
             law = mul(law.forward, *ways_to_pick(pooled | ruled, boundary))
@@ -148,7 +158,13 @@ class Layout:
                 merged = sum(len(self._touched(name)) for name in changed) <= _MERGED_PLAN
                 groups = [frozenset(changed)] if merged else [frozenset([name]) for name in changed]
                 scripts += _counted([(slots[name], n) for name, n in changed.items()])
-                scripts += _counted([(leaf, step * n) for name, n in changed.items() for leaf, step in self._links.get(name, ())])
+                scripts += _counted(
+                    [
+                        (leaf, step * n)
+                        for name, n in changed.items()
+                        for leaf, step in self._links.get(name, ())
+                    ]
+                )
                 scripts += _counted([(self._plan(group),) for group in groups])
         return scripts
 
@@ -175,7 +191,13 @@ class Layout:
                 sum(self._costs[node] for node in touched),
                 *_counted([(node, *rows[node][kernel.FIRST : kernel.LESS + 1]) for node in leaves]),
                 *_counted([(node,) for node in leaves if rows[node][kernel.PROGRAM]]),
-                *_counted([(node, *rows[node][: kernel.FIRST + 1]) for node in inner if node not in scaled]),
+                *_counted(
+                    [
+                        (node, *rows[node][: kernel.FIRST + 1])
+                        for node in inner
+                        if node not in scaled
+                    ]
+                ),
                 *_counted([(node, rows[node][kernel.FIRST]) for node in sorted(scaled)]),
             ]
         return self._plan_starts[names]
@@ -200,12 +222,17 @@ def _top_of_tree(leaves: list[_Node]) -> list[_Node]:
     sums = [_Node(_narrowed(members), [str(name)]) for name, members in groups.items()]
     if len(alone) + len(sums) > kernel.ROOT_FAN_OUT:
         # Keep the flips apart from the plain reactions: an event seldom touches both.
-        flips, plain = ([leaf for leaf in alone if bool(leaf.bits) == wanted] for wanted in (True, False))
+        flips, plain = (
+            [leaf for leaf in alone if bool(leaf.bits) == wanted] for wanted in (True, False)
+        )
         alone = plain + ([_Node(_narrowed(flips))] if flips else [])
     return _narrowed(alone + sums, kernel.ROOT_FAN_OUT)
 
 
 def _narrowed(nodes: list[_Node], most: int = kernel.FAN_OUT) -> list[_Node]:
     while len(nodes) > most:
-        nodes = [_Node(nodes[start : start + kernel.FAN_OUT]) for start in range(0, len(nodes), kernel.FAN_OUT)]
+        nodes = [
+            _Node(nodes[start : start + kernel.FAN_OUT])
+            for start in range(0, len(nodes), kernel.FAN_OUT)
+        ]
     return nodes

@@ -11,7 +11,20 @@ OPERATORS = (
     *("end", "load", "add", "mul", "div", "pow", "min", "max", "rem", "quotient"),
     *("lt", "le", "gt", "ge", "eq", "ne", "and", "or", "xor", "if"),
     *("neg", "not", "exp", "ln", "log10", "abs", "floor", "ceil", "factorial"),
-    *("sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh", "acosh", "atanh"),
+    *(
+        "sin",
+        "cos",
+        "tan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "asin",
+        "acos",
+        "atan",
+        "asinh",
+        "acosh",
+        "atanh",
+    ),
 )
 (END, LOAD, ADD, MUL, DIV, POW, MIN, MAX, REM, QUOTIENT) = range(10)
 (LT, LE, GT, GE, EQ, NE, AND, OR, XOR, IF) = range(10, 20)
@@ -22,7 +35,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def compiled(**options: Any) -> Callable[[_Function], _Function]:
-    decorator: Callable[[_Function], _Function] = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
+    decorator: Callable[[_Function], _Function] = numba.njit(
+        cache=True, nogil=True, error_model="numpy", **options
+    )
     return decorator
 
 
@@ -59,8 +74,16 @@ def _one(operator: int, a: float) -> Any:
     if operator in (SINH, COSH, TANH):
         return np.sinh(a) if operator == SINH else np.cosh(a) if operator == COSH else np.tanh(a)
     if operator in (ASIN, ACOS, ATAN):
-        return np.arcsin(a) if operator == ASIN else np.arccos(a) if operator == ACOS else np.arctan(a)
-    return np.arcsinh(a) if operator == ASINH else np.arccosh(a) if operator == ACOSH else np.arctanh(a)
+        return (
+            np.arcsin(a) if operator == ASIN else np.arccos(a) if operator == ACOS else np.arctan(a)
+        )
+    return (
+        np.arcsinh(a)
+        if operator == ASINH
+        else np.arccosh(a)
+        if operator == ACOSH
+        else np.arctanh(a)
+    )
 
 
 @compiled(_nrt=False)

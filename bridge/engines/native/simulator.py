@@ -32,9 +32,15 @@ class NativeSimulator(Simulator):
         self._layout = layout = Layout(equations, triggers, recorded)
         self._fixed = {n: f for n, f in equations.definitions.items() if n not in layout.moving}
         self._stepping = sorted(equations.event_targets.difference(equations.variables))
-        self._rate_moments = self._moments([(f"reaction {r.id!r}", r.rate) for r in layout.reactions])
-        self._trigger_moments = self._moments([(f"event {e.id!r}", e.trigger) for e in equations.events])
-        self._timed = any("time" in operators_in(equations.inlined(f)) for f in layout.programs.constants) or bool(self._rate_moments)
+        self._rate_moments = self._moments(
+            [(f"reaction {r.id!r}", r.rate) for r in layout.reactions]
+        )
+        self._trigger_moments = self._moments(
+            [(f"event {e.id!r}", e.trigger) for e in equations.events]
+        )
+        self._timed = any(
+            "time" in operators_in(equations.inlined(f)) for f in layout.programs.constants
+        ) or bool(self._rate_moments)
         self._constants = functools.lru_cache(maxsize=8)(self._compute_constants)
         self.fired = 0
         """The reactions in the last run."""
@@ -43,9 +49,13 @@ class NativeSimulator(Simulator):
         """The times at which these formulas step. Between them, every propensity is constant."""
         equations, found = self._equations, []
         for place, formula in formulas:
-            if formula and ("time" in operators_in(formula) or not equations.timed.isdisjoint(names_in(formula))):
+            if formula and (
+                "time" in operators_in(formula) or not equations.timed.isdisjoint(names_in(formula))
+            ):
                 moments = moments_in(equations.inlined(formula))
-                if moments is None or any(self._layout.moving.intersection(names_in(m)) for m in moments):
+                if moments is None or any(
+                    self._layout.moving.intersection(names_in(m)) for m in moments
+                ):
                     raise UnsupportedError(
                         f"SSA is not possible: {place} depends on time other than in steps at "
                         "fixed times. Use --method ode"
@@ -53,14 +63,20 @@ class NativeSimulator(Simulator):
                 found += moments
         return list(dict.fromkeys(found))
 
-    def _compute_constants(self, stepped: tuple[float, ...], time: float) -> tuple[Series, list[float], list[float]]:
+    def _compute_constants(
+        self, stepped: tuple[float, ...], time: float
+    ) -> tuple[Series, list[float], list[float]]:
         """The tables, the programs' constants, and the times at which something steps."""
         layout = self._layout
-        values = with_defined(self._equations.initial | dict(zip(self._stepping, stepped)), self._fixed, time)
+        values = with_defined(
+            self._equations.initial | dict(zip(self._stepping, stepped)), self._fixed, time
+        )
         table = np.zeros(layout.table_size + 1)
         for formula, (start, bits) in layout.tables.items():
             known = {name: values[name] for name in names_in(formula) if name not in bits}
-            table[start : start + (1 << len(bits))] = evaluate(formula, known | _columns(tuple(bits)), time)
+            table[start : start + (1 << len(bits))] = evaluate(
+                formula, known | _columns(tuple(bits)), time
+            )
         constants = [number(formula, values, time) for formula in layout.programs.constants]
         moments = {number(each, values) for each in self._rate_moments + self._trigger_moments}
         return table, constants, sorted(moments)
@@ -74,7 +90,9 @@ def _columns(bits: tuple[str, ...]) -> dict[str, Series]:
 
 
 class _Run:
-    def __init__(self, simulator: NativeSimulator, times: Series, generator: np.random.Generator) -> None:
+    def __init__(
+        self, simulator: NativeSimulator, times: Series, generator: np.random.Generator
+    ) -> None:
         self.simulator, self.generator = simulator, generator
         self.equations, self.layout = simulator._equations, simulator._layout
         self.times = times.copy()
@@ -83,18 +101,36 @@ class _Run:
         self.stack = np.zeros(self.layout.programs.depth + 1)
         self.clock = np.array([0.0, math.nan, 0.0])
         self.agenda = Agenda(self.equations, generator)
-        self.state = {name: self.equations.initial[name] for name in (*self.layout.programs.slots, *simulator._stepping)}
+        self.state = {
+            name: self.equations.initial[name]
+            for name in (*self.layout.programs.slots, *simulator._stepping)
+        }
 
     def outputs(self) -> dict[str, Any]:
         layout, names, times = self.layout, self.simulator.job.outputs, self.times
         table = np.empty((len(names), len(times)))
-        buffer = np.empty((min(len(times), max(1, _BUFFER_CELLS // max(1, len(layout.recorded)))), len(layout.recorded)))
+        buffer = np.empty(
+            (
+                min(len(times), max(1, _BUFFER_CELLS // max(1, len(layout.recorded)))),
+                len(layout.recorded),
+            )
+        )
         done = row = 0
         stop = self._restart(0.0)
         while done < len(times):
             rows = buffer[: len(times) - done]
-            state = self.entries, self.weights, self.sums, self.x, self.stack, self.agenda.truth, self.clock
-            why, row, node = kernel.advance(layout.wiring, state, self.table, stop, times[done:], rows, row, self.generator)
+            state = (
+                self.entries,
+                self.weights,
+                self.sums,
+                self.x,
+                self.stack,
+                self.agenda.truth,
+                self.clock,
+            )
+            why, row, node = kernel.advance(
+                layout.wiring, state, self.table, stop, times[done:], rows, row, self.generator
+            )
             if why == kernel.BAD_RATE:
                 self._weigh_all()  # which finds the one, and raises
             if why == kernel.BAD_COUNT:
@@ -104,7 +140,9 @@ class _Run:
                 )
             if why != kernel.TIRED and row:
                 series = self.state | dict(zip(layout.recorded, rows[:row].T))
-                for index, values in enumerate(self.equations.values_of(names, series, times[done : done + row]).values()):
+                for index, values in enumerate(
+                    self.equations.values_of(names, series, times[done : done + row]).values()
+                ):
                     table[index, done : done + row] = values
                 done, row = done + row, 0
             if why in (kernel.STOPPED, kernel.TRIGGERED):
@@ -122,7 +160,9 @@ class _Run:
             for name in self.equations.event_targets.intersection(slots) - boundary:
                 check_whole(name, state[name])
         stepped = tuple(state[name] for name in simulator._stepping)
-        self.table, constants, moments = simulator._constants(stepped, time if simulator._timed else 0.0)
+        self.table, constants, moments = simulator._constants(
+            stepped, time if simulator._timed else 0.0
+        )
         self.x[1:] = [*(state[n] if n in boundary else round(state[n]) for n in slots), *constants]
         self.entries = layout.entries(self.x)
         self.clock[:2] = time, math.nan
@@ -136,7 +176,16 @@ class _Run:
 
     def _weigh_all(self) -> None:
         layout = self.layout
-        node = kernel.weigh_all(layout.nodes, self.entries, self.weights, self.sums, self.table, self.x, layout.code, self.stack)
+        node = kernel.weigh_all(
+            layout.nodes,
+            self.entries,
+            self.weights,
+            self.sums,
+            self.table,
+            self.x,
+            layout.code,
+            self.stack,
+        )
         if node >= 0:
             raise EngineError(
                 f"the propensity of {self._named(node)} is {self.weights[node]:g} at time "

@@ -1,12 +1,12 @@
 import math
 import warnings
+from dataclasses import replace
 
 import pytest
 
 import bridge
 from converters.expression import Num
 from converters.network import MassAction
-from dataclasses import replace
 from tests.conformance.suite import biomodel, needs_biomodels
 from tests.support import EXAMPLES, chain, without_source
 
@@ -36,10 +36,16 @@ def test_a_triangle_and_the_tolerance():
     assert len(report.cycles[0].reactions) == len(report.suspects) == 6
 
 
-@pytest.mark.parametrize("names", [["DNA_r1_l2__r1_off"], ["DNA_r3_L__l1_on"], ["DNA_empty__L_on", "DNA_r1_r2_l3__l3_off"]])
+@pytest.mark.parametrize(
+    "names",
+    [["DNA_r1_l2__r1_off"], ["DNA_r3_L__l1_on"], ["DNA_empty__L_on", "DNA_r1_r2_l3__l3_off"]],
+)
 def test_the_fewest_reactions_that_explain_it(names):
     network = without_source(bridge.load("lambda"))
-    slipped = tuple(replace(r, law=MassAction(r.law.forward * Num(7.0))) if r.id in names else r for r in network.reactions)
+    slipped = tuple(
+        replace(r, law=MassAction(r.law.forward * Num(7.0))) if r.id in names else r
+        for r in network.reactions
+    )
     report = bridge.check(replace(network, reactions=slipped))
     assert report.worst == pytest.approx(math.log(7))
     assert {len(cycle.reactions) for cycle in report.cycles} == {8}
@@ -48,12 +54,20 @@ def test_the_fewest_reactions_that_explain_it(names):
 
 
 def test_a_cycle_through_ligands_that_bind_each_other():
-    steps = {"a": ("R + X <-> RX", [1e6, 1]), "b": ("RX + Y <-> RXY", [1e6, 1]), "c": ("X + Y <-> XY", [1e6, 1])}
-    assert bridge.check(plain("R X Y RX XY RXY", **steps, d=("R + XY <-> RXY", [1e6, 4]))).worst == pytest.approx(math.log(4))
+    steps = {
+        "a": ("R + X <-> RX", [1e6, 1]),
+        "b": ("RX + Y <-> RXY", [1e6, 1]),
+        "c": ("X + Y <-> XY", [1e6, 1]),
+    }
+    assert bridge.check(
+        plain("R X Y RX XY RXY", **steps, d=("R + XY <-> RXY", [1e6, 4]))
+    ).worst == pytest.approx(math.log(4))
 
 
 def test_a_cycle_that_runs_one_reaction_twice():
-    model = plain("A B C", one=("A <-> B", [3, 1]), two=("2 A <-> C", [1e6, 1]), three=("2 B <-> C", [1e6, 1]))
+    model = plain(
+        "A B C", one=("A <-> B", [3, 1]), two=("2 A <-> C", [1e6, 1]), three=("2 B <-> C", [1e6, 1])
+    )
     assert bridge.check(model).worst == pytest.approx(math.log(9))
 
 
@@ -65,7 +79,9 @@ def test_driven_is_not_broken():
     )  # fmt: skip
     report = bridge.check(model)
     assert report.balanced
-    assert [set(each.turnover.replace("->", "+").split(" + ")) for each in report.driven] == [{"GTP", "GDP", "Pi"}]
+    assert [set(each.turnover.replace("->", "+").split(" + ")) for each in report.driven] == [
+        {"GTP", "GDP", "Pi"}
+    ]
     assert report.driven[0].turnover.startswith("GTP ->")
     assert report.one_way == ["make", "lose"]
 
@@ -93,7 +109,18 @@ def published(number):
 @needs_biomodels
 @pytest.mark.parametrize(
     ("number", "balanced", "worst"),
-    [(1, True, 0.025), (2, True, 0.025), (60, True, 0), (85, False, 5.16), (103, True, 0), (126, True, 0), (183, False, 4.71), (500, True, 0), (569, True, 0.001), (637, False, 4.01)],
+    [
+        (1, True, 0.025),
+        (2, True, 0.025),
+        (60, True, 0),
+        (85, False, 5.16),
+        (103, True, 0),
+        (126, True, 0),
+        (183, False, 4.71),
+        (500, True, 0),
+        (569, True, 0.001),
+        (637, False, 4.01),
+    ],
 )
 def test_published_models(number, balanced, worst):
     report = published(number)

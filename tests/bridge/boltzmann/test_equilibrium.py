@@ -14,7 +14,9 @@ def printed(value, like):
 
 def test_figure_1():
     triangle = bridge.equilibrium("three_body", states=True)["free_energy"]
-    open_chain = bridge.equilibrium(bridge.load("three_body").with_values(e_CA=0), states=True)["free_energy"]
+    open_chain = bridge.equilibrium(bridge.load("three_body").with_values(e_CA=0), states=True)[
+        "free_energy"
+    ]
     found = [open_chain.sel(state="101"), open_chain.sel(state="111"), triangle.sel(state="111")]
     assert np.array(found) == pytest.approx([30, 5, -15])
 
@@ -29,7 +31,9 @@ def test_figure_1():
 )
 def test_lac_repression(e1, one, two):
     for values, expected in (({"e2": "inf", "c_L": "inf"}, one), ({}, two)):
-        found = bridge.equilibrium(bridge.load("lac").with_values(values, e1=e1), "LacI=15nM,75nM,1.35uM")
+        found = bridge.equilibrium(
+            bridge.load("lac").with_values(values, e1=e1), "LacI=15nM,75nM,1.35uM"
+        )
         assert list(map(printed, found["repression"], expected)) == expected
 
 
@@ -49,7 +53,9 @@ def test_lac_with_the_dimer():
     ],
 )
 def test_lambda(values, name, expected):
-    found = bridge.equilibrium(bridge.load("lambda").with_values(values), {"cI2": ["20 nM", "200 nM", "1 uM"]})
+    found = bridge.equilibrium(
+        bridge.load("lambda").with_values(values), {"cI2": ["20 nM", "200 nM", "1 uM"]}
+    )
     assert list(map(printed, found[name], expected)) == expected
 
 
@@ -57,31 +63,53 @@ def test_lambda(values, name, expected):
 @given(random_complexes(most=8))
 def test_against_brute_force(case):
     tables = case.model(fixed=True).to_dict()
-    tables["observables"] = {"ends": f"s0*(1 - {case.names[-1]})", "none": "*".join(f"(1 - {n})" for n in case.names)}
+    tables["observables"] = {
+        "ends": f"s0*(1 - {case.names[-1]})",
+        "none": "*".join(f"(1 - {n})" for n in case.names),
+    }
     found = bridge.equilibrium(bridge.Model.from_dict(tables), states=True)
     exact = case.distribution(fixed=True)
-    expected = {name: sum(p * state[i] for state, p in exact.items()) for i, name in enumerate(case.names)}
-    expected |= {"ends": sum(p * s[0] * (1 - s[-1]) for s, p in exact.items()), "none": exact[case.states()[0]]}
-    assert {name: float(found[name]) for name in expected} == pytest.approx(expected, rel=1e-10, abs=0)
+    expected = {
+        name: sum(p * state[i] for state, p in exact.items()) for i, name in enumerate(case.names)
+    }
+    expected |= {
+        "ends": sum(p * s[0] * (1 - s[-1]) for s, p in exact.items()),
+        "none": exact[case.states()[0]],
+    }
+    assert {name: float(found[name]) for name in expected} == pytest.approx(
+        expected, rel=1e-10, abs=0
+    )
     np.testing.assert_allclose(found["probability"], list(exact.values()), rtol=1e-10)
 
 
 def test_a_chain_of_1000_sites():
     tables = chain(1000).to_dict()
-    tables["observables"] = {"bound": " + ".join(f"s{i}" for i in range(1000)), "run": "*".join(f"s{i}" for i in range(20))}
+    tables["observables"] = {
+        "bound": " + ".join(f"s{i}" for i in range(1000)),
+        "run": "*".join(f"s{i}" for i in range(20)),
+    }
     found = bridge.equilibrium(bridge.Model.from_dict(tables))
-    np.testing.assert_allclose([found[f"s{i}"] for i in range(1000)], chain_occupancy(1000), rtol=1e-10)
+    np.testing.assert_allclose(
+        [found[f"s{i}"] for i in range(1000)], chain_occupancy(1000), rtol=1e-10
+    )
     assert float(found["bound"]) == pytest.approx(chain_occupancy(1000).sum(), rel=1e-10)
     # The chain is Markov, so each further bound site costs the same factor.
     weight, bond = 1e-7 * np.exp(9 / RT), np.exp(0.7 / RT)
     largest = np.linalg.eigvals([[1, weight], [1, weight * bond]]).max()
-    assert float(found["run"]) == pytest.approx(chain_occupancy(1000)[0] * (weight * bond / largest) ** 19, rel=1e-10)
+    assert float(found["run"]) == pytest.approx(
+        chain_occupancy(1000)[0] * (weight * bond / largest) ** 19, rel=1e-10
+    )
 
 
 def test_energies_that_overflow_and_averages_that_cancel():
-    model = bridge.Model(complexes={"C": {"on": {"a": 1, "b": 1}, "energy": "-30*a - 2000*b"}}, observables={"free": "1 - a"})
+    model = bridge.Model(
+        complexes={"C": {"on": {"a": 1, "b": 1}, "energy": "-30*a - 2000*b"}},
+        observables={"free": "1 - a"},
+    )
     found = bridge.equilibrium(model)
-    assert (float(found["free"]), float(found["b"])) == pytest.approx((np.exp(-50), 1), rel=1e-10, abs=0)
+    assert (float(found["free"]), float(found["b"])) == pytest.approx(
+        (np.exp(-50), 1), rel=1e-10, abs=0
+    )
 
 
 def test_no_ligand_at_all():

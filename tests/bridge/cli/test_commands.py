@@ -13,17 +13,70 @@ def rows(text):
 
 
 def test_run_writes_data_alone_to_standard_output():
-    done = command("run", "lambda", "--until", "1h", "--points", "3", "--runs", "2", "--seed", "5", "--set", "cI2=40")
+    done = command(
+        "run",
+        "lambda",
+        "--until",
+        "1h",
+        "--points",
+        "3",
+        "--runs",
+        "2",
+        "--seed",
+        "5",
+        "--set",
+        "cI2=40",
+    )
     table = rows(done.stdout)
-    assert list(table[0]) == ["run", "time", "cI_mRNA", "cI", "cI2", "reporter_mRNA", "reporter", "r1", "r2", "r3", "l1", "l2", "l3", "L", "P_RM", "P_R"]
-    assert [(row["run"], row["time"]) for row in table] == [(r, t) for r in "01" for t in ("0", "1800", "3600")]
-    expected = bridge.simulate(bridge.load("lambda").with_values(cI2=40), "1 h", 3, runs=2, seed=5)["cI2"]
+    assert list(table[0]) == [
+        "run",
+        "time",
+        "cI_mRNA",
+        "cI",
+        "cI2",
+        "reporter_mRNA",
+        "reporter",
+        "r1",
+        "r2",
+        "r3",
+        "l1",
+        "l2",
+        "l3",
+        "L",
+        "P_RM",
+        "P_R",
+    ]
+    assert [(row["run"], row["time"]) for row in table] == [
+        (r, t) for r in "01" for t in ("0", "1800", "3600")
+    ]
+    expected = bridge.simulate(bridge.load("lambda").with_values(cI2=40), "1 h", 3, runs=2, seed=5)[
+        "cI2"
+    ]
     assert [float(row["cI2"]) for row in table] == expected.values.ravel().tolist()
     assert done.stderr == "native, ssa, seed 5\n"
 
 
 def test_run_with_statistics_a_scan_and_files(tmp_path):
-    done = command("run", "lambda", "--until", "20h", "--runs", "8", "--seed", "1", "--stats", "--outputs", "cI2", "--scan", "c_L=21,inf", "-o", "a.csv", "--plot", "a.png", cwd=tmp_path)
+    done = command(
+        "run",
+        "lambda",
+        "--until",
+        "20h",
+        "--runs",
+        "8",
+        "--seed",
+        "1",
+        "--stats",
+        "--outputs",
+        "cI2",
+        "--scan",
+        "c_L=21,inf",
+        "-o",
+        "a.csv",
+        "--plot",
+        "a.png",
+        cwd=tmp_path,
+    )
     means = [float(line.split()[2]) for line in done.stdout.splitlines()[1:]]
     assert means == pytest.approx([136.9, 556], rel=0.04)
     assert sorted(each.name for each in tmp_path.iterdir()) == ["a.csv", "a.png"]
@@ -31,18 +84,36 @@ def test_run_with_statistics_a_scan_and_files(tmp_path):
 
 
 def test_equilibrium():
-    table = rows(command("equilibrium", "lambda", "--scan", "cI2=20nM:2µM:3", "--set", "c_L=∞").stdout)
+    table = rows(
+        command("equilibrium", "lambda", "--scan", "cI2=20nM:2µM:3", "--set", "c_L=∞").stdout
+    )
     assert (float(table[1]["cI2"]), float(table[1]["P_RM"])) == pytest.approx((2e-7, 396.26862))
     states = rows(command("equilibrium", "lac", "--states").stdout)
-    assert (states[1]["state"], states[1]["sL"], float(states[1]["free_energy"])) == ("001", "1", 23.35)
+    assert (states[1]["state"], states[1]["sL"], float(states[1]["free_energy"])) == (
+        "001",
+        "1",
+        23.35,
+    )
 
 
 def test_export_then_import(tmp_path):
-    done = command("export", "lac", "-o", "lac.xml", "--form", "variables", "--set", "e1=-27", cwd=tmp_path)
+    done = command(
+        "export", "lac", "-o", "lac.xml", "--form", "variables", "--set", "e1=-27", cwd=tmp_path
+    )
     assert (done.returncode, done.stdout) == (0, "")
     assert "exact only under stochastic simulation" in done.stderr
-    found = json.loads(command("import", "lac.xml", "-o", "back.toml", "--json", cwd=tmp_path).stdout)
-    assert found["complexes"] == [{"name": "DNA", "variables": ["s1", "s2", "sL"], "states": 8, "terms": 4, "ligands": ["LacI"]}]
+    found = json.loads(
+        command("import", "lac.xml", "-o", "back.toml", "--json", cwd=tmp_path).stdout
+    )
+    assert found["complexes"] == [
+        {
+            "name": "DNA",
+            "variables": ["s1", "s2", "sL"],
+            "states": 8,
+            "terms": 4,
+            "ligands": ["LacI"],
+        }
+    ]
     assert bridge.load(tmp_path / "back.toml").values["e1"] == -27
 
 
@@ -56,7 +127,18 @@ def test_check_has_exit_code_1_for_a_fault(tmp_path):
 
 
 def test_compare_show_and_examples(tmp_path):
-    done = command("compare", "lac", "--until", "100", "--method", "ode", "--engines", "copasi,roadrunner", "--plot", tmp_path / "c.png")
+    done = command(
+        "compare",
+        "lac",
+        "--until",
+        "100",
+        "--method",
+        "ode",
+        "--engines",
+        "copasi,roadrunner",
+        "--plot",
+        tmp_path / "c.png",
+    )
     assert (done.returncode, done.stdout.splitlines()[-1]) == (0, "The engines agree (ode).")
     assert "allowed states  8" in command("show", "lac", "--plot", tmp_path / "lac.svg").stdout
     assert [line.split()[0] for line in command("examples").stdout.splitlines()] == EXAMPLES

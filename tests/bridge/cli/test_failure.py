@@ -23,10 +23,19 @@ def test_a_write_that_fails_leaves_the_old_file_whole(tmp_path):
     (tmp_path / "old.xml").write_text("precious")
     done = command("export", "lambda", "-o", "old.xml", cwd=tmp_path, preexec_fn=small_disk)
     assert (done.returncode, "old.xml: can't be written" in done.stderr) == (2, True)
-    assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("old.xml", "precious")]
+    assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [
+        ("old.xml", "precious")
+    ]
 
 
-@pytest.mark.parametrize("arguments", ["export top.toml -o top.toml", "import top.toml -o link.toml", "run top.toml --until 1 -o base.toml"])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "export top.toml -o top.toml",
+        "import top.toml -o link.toml",
+        "run top.toml --until 1 -o base.toml",
+    ],
+)
 def test_no_command_overwrites_its_input(arguments, tmp_path):
     (tmp_path / "base.toml").write_text(LAC)
     (tmp_path / "top.toml").write_text('format = 1\ninclude = ["base.toml"]')
@@ -37,7 +46,16 @@ def test_no_command_overwrites_its_input(arguments, tmp_path):
 
 
 def test_a_closed_pipe_is_silent():
-    arguments = [sys.executable, "-m", "bridge", "equilibrium", "lambda", "--states", "--scan", "cI2=1:99:99"]
+    arguments = [
+        sys.executable,
+        "-m",
+        "bridge",
+        "equilibrium",
+        "lambda",
+        "--states",
+        "--scan",
+        "cI2=1:99:99",
+    ]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         assert process.stdout.readline().startswith(b"cI2,")
         process.stdout.close()
@@ -80,17 +98,37 @@ def is_working(process, program):
 def test_a_signal_leaves_no_process_and_no_file(options, program, number, tmp_path):
     (tmp_path / "scratch").mkdir()
     (tmp_path / "out.csv").write_text("precious")
-    arguments = [sys.executable, "-m", "bridge", "run", "lambda", "--until", "1e11", "-o", "out.csv", *options.split()]
+    arguments = [
+        sys.executable,
+        "-m",
+        "bridge",
+        "run",
+        "lambda",
+        "--until",
+        "1e11",
+        "-o",
+        "out.csv",
+        *options.split(),
+    ]
     environment = os.environ | {"TMPDIR": str(tmp_path / "scratch")}
-    process = psutil.Popen(arguments, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True)
+    process = psutil.Popen(
+        arguments, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True
+    )
     try:
         wait_until(lambda: is_working(process, program))
         started = family(process)[1:]
         process.send_signal(number)
-        assert (process.communicate(timeout=120)[1], process.returncode) == ("interrupted\n", 128 + number)
+        assert (process.communicate(timeout=120)[1], process.returncode) == (
+            "interrupted\n",
+            128 + number,
+        )
     finally:
         if process.poll() is None:
             stop_tree(process.pid)
-    wait_until(lambda: not any(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in started))
+    wait_until(
+        lambda: (
+            not any(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in started)
+        )
+    )
     assert sorted(each.name for each in tmp_path.rglob("*")) == ["out.csv", "scratch"]
     assert (tmp_path / "out.csv").read_text() == "precious"

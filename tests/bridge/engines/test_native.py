@@ -46,7 +46,9 @@ def test_lac_itself(fixed):
         for s1, s2, loop in [(0, 0, 0), (1, 0, 0), (0, 1, 0), (1, 1, 0), (1, 1, 1)]:
             n = s1 + s2 - loop
             ways = pool**n if fixed else math.perm(pool, n)
-            weights[s1, s2, loop] = ways / OMEGA**n * math.exp(-(15 * n - 28.1 * s1 - 26.6 * s2 + 23.35 * loop) / RT)
+            weights[s1, s2, loop] = (
+                ways / OMEGA**n * math.exp(-(15 * n - 28.1 * s1 - 26.6 * s2 + 23.35 * loop) / RT)
+            )
         return {state: weight / sum(weights.values()) for state, weight in weights.items()}
 
     assert fit(samples(result, ["s1", "s2", "sL"]), distribution(9)) > 1e-3
@@ -55,14 +57,25 @@ def test_lac_itself(fixed):
 
 def test_the_transient_is_the_twins():
     terms = {(0,): -0.9, (1,): -1.2, (2,): 0.3, (3,): -0.5, (0, 1): -0.4, (1, 2, 3): 0.7}
-    case = RandomComplex(4, ["X", "X", None, "Y"], terms, [(0, 1, 2)], [(3, 0, False)], [OMEGA, 2 * OMEGA, 1, 3 * OMEGA])
+    case = RandomComplex(
+        4,
+        ["X", "X", None, "Y"],
+        terms,
+        [(0, 1, 2)],
+        [(3, 0, False)],
+        [OMEGA, 2 * OMEGA, 1, 3 * OMEGA],
+    )
     generator = np.random.default_rng(1)
     twin = Counter(final_state(case, (4, 3), 0.3, generator) for _ in range(4000))
 
     def p_value(until):
         result = bridge.simulate(case.model(), until, 2, runs=4000, seed=1)
-        ours = Counter(zip(*(result[name].values[:, -1].astype(int).tolist() for name in case.names)))
-        return stats.chi2_contingency([[each[s] for s in twin | ours] for each in (twin, ours)]).pvalue
+        ours = Counter(
+            zip(*(result[name].values[:, -1].astype(int).tolist() for name in case.names))
+        )
+        return stats.chi2_contingency(
+            [[each[s] for s in twin | ours] for each in (twin, ours)]
+        ).pvalue
 
     assert p_value(0.3) > 1e-3
     assert p_value(0.4) < 1e-6
@@ -73,7 +86,9 @@ def test_the_transient_is_the_twins():
     [({}, 136.9, 0.3, 2.88, 0.05), ({"c_L": "inf"}, 556, 1, 4.90, 0.09)],
 )
 def test_lambda_mean_and_noise(values, mean, mean_error, eta, eta_error):
-    result = bridge.simulate(bridge.load("lambda").with_values(values), 5e5, 10_001, runs=16, seed=1, outputs=["cI2"])
+    result = bridge.simulate(
+        bridge.load("lambda").with_values(values), 5e5, 10_001, runs=16, seed=1, outputs=["cI2"]
+    )
     found = bridge.statistics(result, burn_in="6 h")["cI2"].to_series()
     assert abs(found["mean"] - mean) < 3 * math.hypot(found["mean_error"], mean_error)
     assert abs(found["eta"] - eta) < 3 * math.hypot(found["eta_error"], eta_error)
@@ -83,7 +98,9 @@ def test_lambda_mean_and_noise(values, mean, mean_error, eta, eta_error):
 
 @pytest.mark.parametrize(("c_L", "before"), [(21, 137), ("inf", 556)])
 def test_induction(c_L, before):
-    result = bridge.simulate(bridge.load("lambda_induction").with_values(c_L=c_L), "10 h", 11, runs=20, seed=1).mean("run")
+    result = bridge.simulate(
+        bridge.load("lambda_induction").with_values(c_L=c_L), "10 h", 11, runs=20, seed=1
+    ).mean("run")
     lysogen, induced = result.isel(time=[4, 5]).mean(), result.isel(time=[8, 9, 10]).mean()
     assert float(lysogen["cI2"]) == pytest.approx(before, rel=0.1)
     assert float(induced["cI2"]) < 15
@@ -97,7 +114,9 @@ def test_rates_35_orders_of_magnitude_apart():
         complexes={"C": {"on": {"s": 1e-4}, "energy": "RT*ln(1e34)*s"}},
         reactions={"tick": {"equation": "-> ticks", "k": 1e-5}},
     )
-    assert float(bridge.simulate(model, 1e10, 2, seed=1)["ticks"][0, -1]) == pytest.approx(1e5, abs=1200)
+    assert float(bridge.simulate(model, 1e10, 2, seed=1)["ticks"][0, -1]) == pytest.approx(
+        1e5, abs=1200
+    )
 
 
 @pytest.mark.parametrize("form", ["variables", "states"])
@@ -108,7 +127,10 @@ def test_copies_compete_for_one_pool(form):
     for a, b in itertools.product(one, repeat=2):
         held = sum(s[0] + s[1] - s[0] * s[1] * s[2] for s in (a, b))
         exact[4 - held,] += one[a] * one[b] * math.perm(4, held)
-    assert fit(samples(result, ["X"]), {key: p / sum(exact.values()) for key, p in exact.items()}) > 1e-3
+    assert (
+        fit(samples(result, ["X"]), {key: p / sum(exact.values()) for key, p in exact.items()})
+        > 1e-3
+    )
 
 
 def test_a_context_too_wide_for_a_table():
@@ -142,7 +164,10 @@ def test_two_complexes_a_transition_and_a_general_propensity():
             "D": {"on": {"d": 3}, "energy": "0", "copies": 2},
         },
         observables={"open": "d"},
-        reactions={"make": {"equation": "-> A", "rate": "8*a*open^2"}, "lose": {"equation": "A ->", "rate": "A/2"}},
+        reactions={
+            "make": {"equation": "-> A", "rate": "8*a*open^2"},
+            "lose": {"equation": "A ->", "rate": "A/2"},
+        },
     )
     found = bridge.simulate(model, 100_000, 20_001, seed=1).mean()
     assert float(found["a"]) == float(found["b"]) == pytest.approx(0.25, abs=0.012)
@@ -150,14 +175,20 @@ def test_two_complexes_a_transition_and_a_general_propensity():
 
 
 def test_a_thousand_variables_from_a_finite_pool():
-    result = bridge.simulate(chain(1000, 600, fixed=False), 300, 301, seed=1).isel(time=slice(50, None))
+    result = bridge.simulate(chain(1000, 600, fixed=False), 300, 301, seed=1).isel(
+        time=slice(50, None)
+    )
     bound = sum(result[f"s{i}"] for i in range(1000))
     assert ((bound + result["X"]) == 600).all()
-    assert float(bound.mean()) == pytest.approx(chain_occupancy(1000, float(result["X"].mean()) / OMEGA).sum(), rel=0.01)
+    assert float(bound.mean()) == pytest.approx(
+        chain_occupancy(1000, float(result["X"].mean()) / OMEGA).sum(), rel=0.01
+    )
 
 
 def test_one_seed_gives_one_result_whatever_the_grid():
-    fine, coarse = (bridge.simulate("lambda_induction", "6 h", points, seed=7) for points in (61, 7))
+    fine, coarse = (
+        bridge.simulate("lambda_induction", "6 h", points, seed=7) for points in (61, 7)
+    )
     assert fine.isel(time=slice(None, None, 10)).equals(coarse)
     assert not coarse.equals(bridge.simulate("lambda_induction", "6 h", 7, seed=8))
     assert coarse.attrs["seed"] == 7
@@ -181,7 +212,9 @@ def counter(law, more="", amount=0, reversible="false"):
 
 
 def test_a_rate_that_steps_in_time():
-    found = bridge.simulate(counter("piecewise(10000, time > 1 && time < 3, 0)"), 4, 5, seed=1)["A"][0]
+    found = bridge.simulate(counter("piecewise(10000, time > 1 && time < 3, 0)"), 4, 5, seed=1)[
+        "A"
+    ][0]
     np.testing.assert_allclose(found, [0, 0, 10_000, 20_000, 20_000], atol=500)
 
 
@@ -197,8 +230,16 @@ def test_a_state_triggered_event_with_a_delay():
 @pytest.mark.parametrize(
     ("model", "kind", "message"),
     [
-        (counter("1", amount=0.5), bridge.UnsupportedError, "'A' has the amount 0.5, which is fractional"),
-        (counter("ln(2/(1 + A))", reversible="true"), bridge.UnsupportedError, "law of reaction 'r' can't be split"),
+        (
+            counter("1", amount=0.5),
+            bridge.UnsupportedError,
+            "'A' has the amount 0.5, which is fractional",
+        ),
+        (
+            counter("ln(2/(1 + A))", reversible="true"),
+            bridge.UnsupportedError,
+            "law of reaction 'r' can't be split",
+        ),
         (counter("1 + sin(time)"), bridge.UnsupportedError, "depends on time other than in steps"),
         (counter("2.5 - A"), bridge.EngineError, "propensity of reaction 'r' is -0.5"),
     ],
@@ -227,5 +268,7 @@ def test_each_operator_against_libroadrunner(formula):
     model = counter(formula, amount=3)
     rate = bridge.simulate(model, 1e-9, 2, "roadrunner", "ode", outputs=["r"])["r"].values[0, 0]
     # The first reaction comes after an exponential wait at that rate.
-    waited = bridge.simulate(counter(f"piecewise({formula}, A == 3, 0)", amount=3), 1 / rate, 2, runs=6000, seed=1)
+    waited = bridge.simulate(
+        counter(f"piecewise({formula}, A == 3, 0)", amount=3), 1 / rate, 2, runs=6000, seed=1
+    )
     assert float((waited["A"][:, -1] == 3).mean()) == pytest.approx(math.exp(-1), abs=0.02)

@@ -21,7 +21,9 @@ def test_the_dimer_by_ssa(engine):
 @pytest.mark.parametrize("engine", OUTSIDE)
 def test_the_dimer_by_ode(engine):
     result = bridge.simulate(dimer(), 2, 5, engine, "ode")
-    np.testing.assert_allclose(result["A"][0], DIMER_ODE * np.tanh(result["time"] / DIMER_ODE), rtol=1e-6)
+    np.testing.assert_allclose(
+        result["A"][0], DIMER_ODE * np.tanh(result["time"] / DIMER_ODE), rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize("engine", OUTSIDE)
@@ -40,17 +42,24 @@ def test_lac_repression(engine):
 @pytest.mark.parametrize("engine", ["roadrunner", "copasi", "pysb"])
 @pytest.mark.parametrize(
     ("c_L", "dimers", "free"),
-    [(21, [136.116, 6.07053], ["0.00367", "0.818"]), ("inf", [554.686, 4.68627], ["0.00207", "0.896"])],
+    [
+        (21, [136.116, 6.07053], ["0.00367", "0.818"]),
+        ("inf", [554.686, 4.68627], ["0.00207", "0.896"]),
+    ],
 )
 def test_lambda_before_and_after_induction(engine, c_L, dimers, free):
     tables = bridge.load("lambda_induction").with_values(c_L=c_L).to_dict()
     tables["events"][0]["at"] = 1.5e5
-    result = bridge.simulate(bridge.Model.from_dict(tables), 2e5, 3, engine, "ode").isel(run=0, time=[1, 2])
+    result = bridge.simulate(bridge.Model.from_dict(tables), 2e5, 3, engine, "ode").isel(
+        run=0, time=[1, 2]
+    )
     np.testing.assert_allclose(result["cI2"], dimers, rtol=1e-4)
     assert [f"{value:.3g}" for value in result["P_R"].values] == free
 
 
-@pytest.mark.parametrize(("engine", "method"), [("native", "ssa"), *((e, m) for e in OUTSIDE for m in ("ssa", "ode"))])
+@pytest.mark.parametrize(
+    ("engine", "method"), [("native", "ssa"), *((e, m) for e in OUTSIDE for m in ("ssa", "ode"))]
+)
 def test_events_between_and_on_the_grid(engine, method):
     model = bridge.Model(
         parameters={"k": 1e4, "twice": "2*k"},
@@ -64,7 +73,12 @@ def test_events_between_and_on_the_grid(engine, method):
         ],
     )
     found = bridge.simulate(model, 4, 5, engine, method, seed=1)["A"][0]
-    np.testing.assert_allclose(found, [50_000, 70_000, 120_000, 0, 10_000], rtol=1e-6 if method == "ode" else 0.04, atol=1e-6)
+    np.testing.assert_allclose(
+        found,
+        [50_000, 70_000, 120_000, 0, 10_000],
+        rtol=1e-6 if method == "ode" else 0.04,
+        atol=1e-6,
+    )
 
 
 @pytest.mark.parametrize("engine", ["native", "roadrunner", "copasi", "gillespy2"])
@@ -77,21 +91,47 @@ def test_a_rate_is_the_whole_propensity_even_for_two_alike(engine):
 
 @pytest.mark.parametrize(("engine", "method"), [("native", "ssa"), *((e, "ode") for e in OUTSIDE)])
 def test_names_that_tools_keep_for_themselves(engine, method):
-    names = ["E", "S", "I", "N", "lambda", "gamma", "t", "e", "p", "vol", "Cln", "ln", "exp", "time", "run", "Δx", "_x", "model"]
+    names = [
+        "E",
+        "S",
+        "I",
+        "N",
+        "lambda",
+        "gamma",
+        "t",
+        "e",
+        "p",
+        "vol",
+        "Cln",
+        "ln",
+        "exp",
+        "time",
+        "run",
+        "Δx",
+        "_x",
+        "model",
+    ]
     model = bridge.Model(
         parameters={"pi": 0.5, "w": 0},
         species={name: 1000 * (index + 1) for index, name in enumerate(names)},
-        reactions={f"r{index}": {"equation": f"{name} ->", "k": "pi*exp(w)"} for index, name in enumerate(names)},
+        reactions={
+            f"r{index}": {"equation": f"{name} ->", "k": "pi*exp(w)"}
+            for index, name in enumerate(names)
+        },
     )
     result = bridge.simulate(model, 1, 2, engine, method, seed=1)
     assert list(result) == [{"time": "time_", "run": "run_"}.get(name, name) for name in names]
     expected = 1000 * np.arange(1, len(names) + 1) * np.exp(-0.5)
-    np.testing.assert_allclose([each[0, 1] for each in result.values()], expected, rtol=1e-6 if method == "ode" else 0.08)
+    np.testing.assert_allclose(
+        [each[0, 1] for each in result.values()], expected, rtol=1e-6 if method == "ode" else 0.08
+    )
 
 
 @pytest.mark.parametrize("engine", OUTSIDE)
 def test_a_failure_is_never_a_result(engine):
-    model = bridge.Model(species={"A": 1}, reactions={"boom": {"equation": "A -> 2 A", "rate": "A^2"}})
+    model = bridge.Model(
+        species={"A": 1}, reactions={"boom": {"equation": "A -> 2 A", "rate": "A^2"}}
+    )
     with pytest.raises(bridge.EngineError):
         bridge.simulate(model, 10, engine=engine, method="ode")
 

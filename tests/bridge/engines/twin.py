@@ -14,10 +14,14 @@ def flip_rate(case, state, site, pools):
         return 0.0
     taken = {name: int(case.takes[site] == name) for name in pools}
     if not state[site]:
-        return case.on[site] * math.prod(math.perm(pools[n], u) * (0.5 / OMEGA) ** u for n, u in taken.items())
+        return case.on[site] * math.prod(
+            math.perm(pools[n], u) * (0.5 / OMEGA) ** u for n, u in taken.items()
+        )
     rate = case.on[site] * math.exp((standard_energy(case, high) - standard_energy(case, low)) / RT)
     released = {n: u - case.held(high, n) + case.held(low, n) for n, u in taken.items()}
-    return rate * math.prod(math.perm(pools[n], r) * (0.5 / OMEGA) ** r for n, r in released.items())
+    return rate * math.prod(
+        math.perm(pools[n], r) * (0.5 / OMEGA) ** r for n, r in released.items()
+    )
 
 
 def standard_energy(case, state):

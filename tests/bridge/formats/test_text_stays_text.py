@@ -7,7 +7,7 @@ import pytest
 
 import bridge
 
-NASTY = 'a"""\'\'\'\\\n); raise SystemExit(9) # <b>&amp; ]]> --> $\\frac{ */ \x1b \u2028 end model'
+NASTY = "a\"\"\"'''\\\n); raise SystemExit(9) # <b>&amp; ]]> --> $\\frac{ */ \x1b \u2028 end model"
 
 
 @pytest.fixture
@@ -23,7 +23,9 @@ def test_it_comes_back_as_it_was(model, file, tmp_path):
 
 
 def test_gillespy2_and_its_c_plus_plus(model, tmp_path):
-    model = bridge.Model.from_dict(model.to_dict() | {"events": [{"name": NASTY, "at": 5, "set": {"mRNA": 1000}}]})
+    model = bridge.Model.from_dict(
+        model.to_dict() | {"events": [{"name": NASTY, "at": 5, "set": {"mRNA": 1000}}]}
+    )
     bridge.save(model, tmp_path / "m.py", to="gillespy2")
     assert runpy.run_path(str(tmp_path / "m.py"))["simulate"](10, 3, seed=1)["mRNA"][1] == 1000
 

@@ -6,17 +6,27 @@ from hypothesis import given, settings
 from pysb.simulator import BngSimulator
 
 import bridge
-from tests.support import assert_same_constants, chain, chain_occupancy, constants_of, random_complexes
+from tests.support import (
+    assert_same_constants,
+    chain,
+    chain_occupancy,
+    constants_of,
+    random_complexes,
+)
 
 
 def assert_expands_alike(model, exported):
     """A reservoir may have become a parameter, so its amount is put into the constants of both."""
 
     def constants(network):
-        held = {n: amount for n, amount in model.initial_amounts().items() if model.species[n].fixed}
+        held = {
+            n: amount for n, amount in model.initial_amounts().items() if model.species[n].fixed
+        }
         found = {}
         for (left, right), k in constants_of(network).items():
-            key = tuple(tuple(each for each in side if each[0] not in held) for side in (left, right))
+            key = tuple(
+                tuple(each for each in side if each[0] not in held) for side in (left, right)
+            )
             found[key] = k * np.prod([held.get(name, 1) ** n for name, n in left])
         return found
 

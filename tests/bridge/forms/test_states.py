@@ -32,8 +32,12 @@ def test_lac_shares_one_repressor_between_two_operators():
         left, right = (tuple((name, 1) for name in side.split(" + ")) for side in (left, right))
         return found[left, right], found[right, left]
 
-    assert both_ways("DNA_empty + LacI", "DNA_s1") == pytest.approx((7e8 / OMEGA, 7e8 * math.exp(-13.1 / RT)))
-    assert both_ways("DNA_s1_s2", "DNA_s1_s2_sL + LacI") == pytest.approx((30, 30 * math.exp(8.35 / RT) / OMEGA))
+    assert both_ways("DNA_empty + LacI", "DNA_s1") == pytest.approx(
+        (7e8 / OMEGA, 7e8 * math.exp(-13.1 / RT))
+    )
+    assert both_ways("DNA_s1_s2", "DNA_s1_s2_sL + LacI") == pytest.approx(
+        (30, 30 * math.exp(8.35 / RT) / OMEGA)
+    )
     assert both_ways("DNA_s2_sL + LacI", "DNA_s1_s2_sL + LacI") == pytest.approx(
         (7e8 / OMEGA, 7e8 * math.exp(-28.1 / RT) / OMEGA), abs=0
     )
@@ -77,11 +81,17 @@ def test_ligands_are_conserved_and_the_stationary_distribution_is_boltzmanns(cas
     for sides in constants_of(network):
         for ligand in "XY":
             left, right = (
-                sum(n * (case.held(bits[name], ligand) if name in bits else name == ligand) for name, n in side)
+                sum(
+                    n * (case.held(bits[name], ligand) if name in bits else name == ligand)
+                    for name, n in side
+                )
                 for side in sides
             )
             assert left == right
-    found = {bits[state[0][0]]: p for state, p in stationary(network, {"C_empty": 1, "X": 6, "Y": 5}).items()}
+    found = {
+        bits[state[0][0]]: p
+        for state, p in stationary(network, {"C_empty": 1, "X": 6, "Y": 5}).items()
+    }
     assert found == pytest.approx(case.distribution(amounts=(6, 5)), rel=1e-9, abs=0)
 
 
@@ -93,7 +103,9 @@ def test_a_transition_takes_up_what_it_gains():
                 "ligands": {"p": "X"},
                 "on": {"a": 0, "b": 0},
                 "energy": "(p - 12)*(a + b) + inf*(a - b)^2",
-                "transitions": [{"from": {"a": 0, "b": 0}, "to": {"a": 1, "b": 1}, "on": "4e17 /M^2/s"}],
+                "transitions": [
+                    {"from": {"a": 0, "b": 0}, "to": {"a": 1, "b": 1}, "on": "4e17 /M^2/s"}
+                ],
             }
         },
     )
@@ -103,13 +115,20 @@ def test_a_transition_takes_up_what_it_gains():
 
 
 def test_a_reservoir_is_not_used_up_by_taking_two():
-    model = bridge.Model(species={"X": {"initial": 0.5, "fixed": True}, "Y": 0}, reactions={"r": {"equation": "2 X -> Y", "k": OMEGA}})
+    model = bridge.Model(
+        species={"X": {"initial": 0.5, "fixed": True}, "Y": 0},
+        reactions={"r": {"equation": "2 X -> Y", "k": OMEGA}},
+    )
     for engine in ("native", "copasi", "roadrunner"):
-        assert float(bridge.simulate(model, 40_000, 2, engine, seed=1)["Y"][0, -1]) == pytest.approx(10_000, abs=400)
+        assert float(
+            bridge.simulate(model, 40_000, 2, engine, seed=1)["Y"][0, -1]
+        ) == pytest.approx(10_000, abs=400)
 
 
 def test_past_the_limit_the_size_is_named():
-    with pytest.raises(bridge.LimitError, match=r"17 variables and 131,072 states; the limit .* is 65,536"):
+    with pytest.raises(
+        bridge.LimitError, match=r"17 variables and 131,072 states; the limit .* is 65,536"
+    ):
         bridge.expand(chain(17))
     with pytest.raises(bridge.LimitError, match=r"2\^1000 states"):
         bridge.expand(chain(1000))
@@ -118,7 +137,14 @@ def test_past_the_limit_the_size_is_named():
 def test_forbidden_states_do_not_count_towards_the_limit():
     names = [f"s{i}" for i in range(40)]
     energy = " + ".join(f"inf*{a}*{b}" for i, a in enumerate(names) for b in names[:i])
-    assert len(bridge.expand(bridge.Model(complexes={"C": {"on": dict.fromkeys(names, 1), "energy": energy}})).species) == 41
+    assert (
+        len(
+            bridge.expand(
+                bridge.Model(complexes={"C": {"on": dict.fromkeys(names, 1), "energy": energy}})
+            ).species
+        )
+        == 41
+    )
 
 
 def test_a_concentration_is_rounded_for_ssa_alone():

@@ -80,7 +80,9 @@ def test_its_size_follows_the_terms():
 
 def test_energies_stay_live():
     runner = roadrunner.RoadRunner(bridge.to_sbml("lambda", "variables"))
-    again = roadrunner.RoadRunner(bridge.to_sbml(bridge.load("lambda").with_values(e_r1=-27, c_L=20), "variables"))
+    again = roadrunner.RoadRunner(
+        bridge.to_sbml(bridge.load("lambda").with_values(e_r1=-27, c_L=20), "variables")
+    )
     runner["e_r1"], runner["c_L"] = -27, 20
     for each in (runner, again):
         each["r1"] = each["L"] = 1

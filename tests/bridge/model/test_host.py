@@ -35,7 +35,9 @@ def including(tmp_path):
 
 @pytest.mark.parametrize("engine", ["roadrunner", "copasi", "pysb", "gillespy2"])
 def test_the_host_is_converted_to_molecules_and_seconds(including, engine):
-    result = bridge.simulate(including(COMPLEX), "4 min", 5, engine, "ode").isel(run=0, time=slice(1, None))
+    result = bridge.simulate(including(COMPLEX), "4 min", 5, engine, "ode").isel(
+        run=0, time=slice(1, None)
+    )
     molar = 2e-6 * np.exp(-0.3 * np.arange(1, 5))
     np.testing.assert_allclose(result["X"], molar * 6.02214076e11, rtol=1e-5)
     np.testing.assert_allclose(result["s"], 1 / (1 + np.exp(-8 / RT) / molar), rtol=1e-4)
@@ -62,4 +64,6 @@ def test_saved_with_its_host_beside_it(including, tmp_path):
     (tmp_path / "elsewhere").mkdir()
     bridge.save(model, tmp_path / "elsewhere" / "copy.toml")
     (tmp_path / "host.xml").unlink()
-    assert float(bridge.equilibrium(tmp_path / "elsewhere" / "copy.toml")["s"]) == pytest.approx(float(bridge.equilibrium(model)["s"]))
+    assert float(bridge.equilibrium(tmp_path / "elsewhere" / "copy.toml")["s"]) == pytest.approx(
+        float(bridge.equilibrium(model)["s"])
+    )

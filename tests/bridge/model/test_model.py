@@ -36,7 +36,9 @@ def test_with_values_leaves_the_original():
 
 def test_include_merges_key_by_key(tmp_path):
     (tmp_path / "base.toml").write_text(LAC)
-    (tmp_path / "weak.toml").write_text('format = 1\ninclude = ["base.toml"]\nparameters.e1 = -26.6\nspecies.LacI = "75 nM"')
+    (tmp_path / "weak.toml").write_text(
+        'format = 1\ninclude = ["base.toml"]\nparameters.e1 = -26.6\nspecies.LacI = "75 nM"'
+    )
     model = bridge.load(tmp_path / "weak.toml")
     assert model.name == "weak"
     assert model.species["LacI"].fixed
@@ -55,7 +57,10 @@ def test_included_events_add_up_unless_they_share_a_name():
 def test_an_error_in_an_included_file_names_that_file(tmp_path):
     (tmp_path / "base.toml").write_text(LAC.replace("c_L - p", "cL - p"))
     (tmp_path / "top.toml").write_text('format = 1\ninclude = ["base.toml"]')
-    with pytest.raises(bridge.InputError, match=r"base\.toml:21: complexes\.DNA\.energy\.tetramer: unknown name 'cL'"):
+    with pytest.raises(
+        bridge.InputError,
+        match=r"base\.toml:21: complexes\.DNA\.energy\.tetramer: unknown name 'cL'",
+    ):
         bridge.load(tmp_path / "top.toml")
 
 
@@ -67,7 +72,9 @@ def test_an_error_in_an_included_file_names_that_file(tmp_path):
         lambda text: text.encode("utf-16-be"),
         lambda text: text.replace("\n", "\r\n").encode(),
         lambda text: gzip.compress(text.encode()),
-        lambda text: text.replace("-2", "−2").replace("*", "·").replace(" = ", "\u00a0=\u00a0").encode(),
+        lambda text: (
+            text.replace("-2", "−2").replace("*", "·").replace(" = ", "\u00a0=\u00a0").encode()
+        ),
         lambda text: text.replace("e1", "ΔG").replace('"15 nM"', "“0.015 µM”").encode(),
     ],
 )
@@ -94,12 +101,16 @@ def test_a_windows_code_page_is_read_and_said(tmp_path):
     ],
 )
 def test_ways_to_forbid(energy, states):
-    model = bridge.Model(parameters={"wall": "inf"}, complexes={"C": {"on": {"a": 1, "b": 1}, "energy": energy}})
+    model = bridge.Model(
+        parameters={"wall": "inf"}, complexes={"C": {"on": {"a": 1, "b": 1}, "energy": energy}}
+    )
     assert bridge.equilibrium(model, states=True)["state"].values.tolist() == states
 
 
 def test_any_function_of_the_variables_is_an_energy():
-    model = bridge.Model(complexes={"C": {"on": {"a": 1, "b": 1}, "energy": "exp(a + 2*b)/(1 + a) + (a + b)^2"}})
+    model = bridge.Model(
+        complexes={"C": {"on": {"a": 1, "b": 1}, "energy": "exp(a + 2*b)/(1 + a) + (a + b)^2"}}
+    )
     found = bridge.equilibrium(model, states=True)["free_energy"].values
     np.testing.assert_allclose(found, [1, np.exp(2) + 1, np.e / 2 + 1, np.exp(3) / 2 + 4])
 
@@ -108,7 +119,12 @@ def test_an_observable_sums_each_part_over_the_copies():
     model = bridge.Model(
         species={"A": 7},
         complexes={"C": {"on": {"s": 1}, "energy": "RT*ln(3)*s", "copies": 8}},
-        observables={"free": "1 - s", "mixed": "A + s", "product": "A*(1 - s)", "share": "free / 8"},
+        observables={
+            "free": "1 - s",
+            "mixed": "A + s",
+            "product": "A*(1 - s)",
+            "share": "free / 8",
+        },
     )
     found = {name: float(value) for name, value in bridge.equilibrium(model).items()}
     assert found == pytest.approx({"s": 2, "free": 6, "mixed": 9, "product": 42, "share": 0.75})

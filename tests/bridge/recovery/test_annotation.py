@@ -46,23 +46,40 @@ def test_a_value_edited_in_copasi_comes_back_edited():
 
 
 def test_an_edited_initial_state():
-    text = bridge.to_sbml("lac").replace('"DNA(s2)" compartment="volume" initialAmount="0"', '"DNA(s2)" compartment="volume" initialAmount="4"')
-    assert bridge.recover(text).to_dict()["complexes"]["DNA"]["initial"] == [{"state": {}, "copies": 1}, {"state": {"s2": 1}, "copies": 4}]
+    text = bridge.to_sbml("lac").replace(
+        '"DNA(s2)" compartment="volume" initialAmount="0"',
+        '"DNA(s2)" compartment="volume" initialAmount="4"',
+    )
+    assert bridge.recover(text).to_dict()["complexes"]["DNA"]["initial"] == [
+        {"state": {}, "copies": 1},
+        {"state": {"s2": 1}, "copies": 4},
+    ]
 
 
 @pytest.mark.parametrize(
     ("old", "new", "reaction", "k"),
     [
         ("<ci> k_tl </ci>", "<cn> 0.125 </cn>", "translation", 0.125),
-        ('<reaction sboTerm="SBO:0000375" id="repressor_decay" reversible="false">', None, "repressor_decay", None),
+        (
+            '<reaction sboTerm="SBO:0000375" id="repressor_decay" reversible="false">',
+            None,
+            "repressor_decay",
+            None,
+        ),
     ],
 )
 def test_edited_reactions_are_recovered_afresh(old, new, reaction, k):
     text = bridge.to_sbml("lac_selfregulation")
     assert old in text
     start = text.index(old)
-    edited = text.replace(old, new) if new else text[:start] + text[text.index("</reaction>", start) + 11 :]
-    with pytest.warns(bridge.BridgeWarning, match=f"recovered afresh: the reaction {reaction} has been changed"):
+    edited = (
+        text.replace(old, new)
+        if new
+        else text[:start] + text[text.index("</reaction>", start) + 11 :]
+    )
+    with pytest.warns(
+        bridge.BridgeWarning, match=f"recovered afresh: the reaction {reaction} has been changed"
+    ):
         found = bridge.recover(edited)
     assert list(found.complexes["DNA"].on) == ["s1", "s2", "sL"]
     assert found.to_dict()["reactions"].get(reaction, {}).get("k") == k

@@ -11,7 +11,15 @@ import bridge
 from bridge.recovery import recover_model
 from tests.conformance.routes import in_roadrunner
 from tests.conformance.suite import biomodel, biomodels, needs_biomodels
-from tests.support import OMEGA, assert_same_constants, constants_of, random_complexes, scrambled, small_lac, without_source
+from tests.support import (
+    OMEGA,
+    assert_same_constants,
+    constants_of,
+    random_complexes,
+    scrambled,
+    small_lac,
+    without_source,
+)
 
 
 def recovered(model, seed=0, through=lambda text: text):
@@ -19,7 +27,9 @@ def recovered(model, seed=0, through=lambda text: text):
     text, original = scrambled(through(bridge.to_sbml(model)), seed)
     found = bridge.recover(text)
     assert found.host is None
-    assert_same_constants(constants_of(bridge.expand(found), original.get), constants_of(bridge.expand(model)))
+    assert_same_constants(
+        constants_of(bridge.expand(found), original.get), constants_of(bridge.expand(model))
+    )
     amounts = {original[s.id]: s.initial.value for s in bridge.expand(found).species}
     assert amounts == pytest.approx({s.id: s.initial.value for s in bridge.expand(model).species})
     return found
@@ -32,7 +42,14 @@ def shape(model):
 @pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize(
     ("name", "variables", "terms"),
-    [("lambda", 7, 15), ("lac", 3, 4), ("lac_dimer", 5, 6), ("lambda_three_loops", 9, 19), ("three_body", 3, 6), ("lac_selfregulation", 3, 4)],
+    [
+        ("lambda", 7, 15),
+        ("lac", 3, 4),
+        ("lac_dimer", 5, 6),
+        ("lambda_three_loops", 9, 19),
+        ("three_body", 3, 6),
+        ("lac_selfregulation", 3, 4),
+    ],
 )
 def test_examples(name, variables, terms, seed):
     assert shape(recovered(bridge.load(name), seed)) == [(variables, terms)]
@@ -42,7 +59,11 @@ def test_lambda_comes_back_as_a_person_would_write_it():
     found = bridge.recover(without_source(bridge.load("lambda_induction")))
     tables = found.to_dict()
     assert set(found.complexes["DNA"].on) == {"r1", "r2", "r3", "l1", "l2", "l3", "L"}
-    assert (found.values["e_r1_r2"], found.values["e_L"], found.values["e_r1_r2_l1_l2_L"]) == (-3, 21, -21.5)
+    assert (found.values["e_r1_r2"], found.values["e_L"], found.values["e_r1_r2_l1_l2_L"]) == (
+        -3,
+        21,
+        -21.5,
+    )
     assert len(tables["reactions"]) == 11
     assert len(tables["observables"]["P_RM"]) < 70
     result = bridge.simulate(found, 1e5, 2, method="ode")
@@ -76,11 +97,19 @@ def test_on_rates_that_depend_on_the_state():
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("before", "after"),
-    [({"a": 0, "b": 0}, {"a": 1, "b": 1}), ({"a": 1, "b": 0}, {"a": 0, "b": 1}), ({"a": 0, "b": 0, "c": 0}, {"a": 1, "b": 1, "c": 1})],
+    [
+        ({"a": 0, "b": 0}, {"a": 1, "b": 1}),
+        ({"a": 1, "b": 0}, {"a": 0, "b": 1}),
+        ({"a": 0, "b": 0, "c": 0}, {"a": 1, "b": 1, "c": 1}),
+    ],
 )
 def test_steps_that_change_several_variables(before, after, seed):
     on = {"a": OMEGA, "b": 2 * OMEGA, "c": 3, "d": 4}
-    model = complex_of(on, "(p - 11)*a + (p - 12)*b + 0.4*c - a*c + 0.2*d*(1 + b)", transitions=[{"from": before, "to": after, "on": 77}])
+    model = complex_of(
+        on,
+        "(p - 11)*a + (p - 12)*b + 0.4*c - a*c + 0.2*d*(1 + b)",
+        transitions=[{"from": before, "to": after, "on": 77}],
+    )
     (found,) = recovered(model, seed).complexes.values()
     assert (len(found.on), len(found.terms), len(found.transitions)) == (4, 6, 1)
 
@@ -102,7 +131,9 @@ def test_a_file_that_copasi_has_saved_again():
         return basico.save_model_to_string(type="sbml", sbml_level=3, sbml_version=1)
 
     for name, expected in (("lambda", (7, 15)), ("lac_dimer", (5, 6))):
-        network = bridge.load(through_copasi(bridge.to_sbml(without_source(bridge.load(name))))).host
+        network = bridge.load(
+            through_copasi(bridge.to_sbml(without_source(bridge.load(name))))
+        ).host
         found = bridge.recover(network)
         assert shape(found) == [expected]
         assert_same_constants(constants_of(bridge.expand(found)), constants_of(bridge.expand(name)))
@@ -131,7 +162,13 @@ Initial(X(r=None), X_0)
     found = bridge.recover(loaded)
     assert shape(found) == [(3, 5)]
     assert_same_constants(constants_of(bridge.expand(found)), constants_of(loaded.host))
-    pairs = [found.values[c.name] / 0.6 for term, c in found.complexes["R_T" if "R_T" in found.complexes else next(iter(found.complexes))].energy.items() if len(term) == 2]
+    pairs = [
+        found.values[c.name] / 0.6
+        for term, c in found.complexes[
+            "R_T" if "R_T" in found.complexes else next(iter(found.complexes))
+        ].energy.items()
+        if len(term) == 2
+    ]
     assert sorted(pairs) == pytest.approx([-1.1, -0.7])
 
 
@@ -141,33 +178,51 @@ def test_the_variables_form(name, expected):
     with pytest.warns(bridge.BridgeWarning, match="read as binary variables"):
         found = bridge.recover(text)
     assert shape(found) == [expected]
-    averages = {original[n]: float(v) for n, v in bridge.equilibrium(found).items() if n in original}
+    averages = {
+        original[n]: float(v) for n, v in bridge.equilibrium(found).items() if n in original
+    }
     for output, value in bridge.equilibrium(name).items():
         assert averages[output] == pytest.approx(float(value), rel=1e-9)
 
 
 def triangle(last):
     equations = {"ab": ("A <-> B", [2, 1]), "bc": ("B <-> C", [3, 1]), "ca": ("C <-> A", [1, last])}
-    return bridge.Model(species={"A": 5, "B": 0, "C": 0}, reactions={n: {"equation": e, "k": k} for n, (e, k) in equations.items()})
+    return bridge.Model(
+        species={"A": 5, "B": 0, "C": 0},
+        reactions={n: {"equation": e, "k": k} for n, (e, k) in equations.items()},
+    )
 
 
 def test_outside_the_tolerance_nothing_changes():
-    with pytest.warns(bridge.BridgeWarning, match=r"stay as plain reactions: 1 cycle\(s\) break .* 0.693 RT round"):
+    with pytest.warns(
+        bridge.BridgeWarning, match=r"stay as plain reactions: 1 cycle\(s\) break .* 0.693 RT round"
+    ):
         found = bridge.recover(triangle(3))
     assert not found.complexes
-    assert_same_constants(constants_of(bridge.expand(found)), constants_of(bridge.expand(triangle(3))))
+    assert_same_constants(
+        constants_of(bridge.expand(found)), constants_of(bridge.expand(triangle(3)))
+    )
 
 
 def test_inside_it_the_largest_change_is_reported():
-    with pytest.warns(bridge.BridgeWarning, match=r"3 constant\(s\) changed .* the largest change is"):
+    with pytest.warns(
+        bridge.BridgeWarning, match=r"3 constant\(s\) changed .* the largest change is"
+    ):
         assert bridge.recover(triangle(5.9)).complexes
-    assert recover_model(triangle(5.9), False, 0.05).largest_change == pytest.approx(np.log(6 / 5.9) / 3)
+    assert recover_model(triangle(5.9), False, 0.05).largest_change == pytest.approx(
+        np.log(6 / 5.9) / 3
+    )
 
 
 def test_repair_lists_each_constant():
     recovery = recover_model(triangle(3), True, 0.05)
-    before, after = constants_of(bridge.expand(triangle(3))), constants_of(bridge.expand(recovery.model))
-    changed = [(before[key], after[key]) for key in before if after[key] != pytest.approx(before[key])]
+    before, after = (
+        constants_of(bridge.expand(triangle(3))),
+        constants_of(bridge.expand(recovery.model)),
+    )
+    changed = [
+        (before[key], after[key]) for key in before if after[key] != pytest.approx(before[key])
+    ]
     assert [pytest.approx((fix.before, fix.after)) for fix in recovery.repairs] == changed
     assert len(changed) == 1
     assert bridge.check(recovery.model).worst == 0
@@ -180,7 +235,10 @@ def quietly(function, *arguments):
 
 
 @needs_biomodels
-@pytest.mark.parametrize(("number", "repair", "states", "variables"), [(2, False, 12, 5), (500, False, 13, 7), (183, True, 64, 7)])
+@pytest.mark.parametrize(
+    ("number", "repair", "states", "variables"),
+    [(2, False, 12, 5), (500, False, 13, 7), (183, True, 64, 7)],
+)
 def test_published_complexes(number, repair, states, variables):
     (found,) = quietly(bridge.recover, biomodel(number), repair).complexes.values()
     assert (len(found.states), len(found.on)) == (states, variables)
@@ -200,6 +258,11 @@ def test_any_published_model_keeps_its_trajectory(path, tmp_path):
         assert recovery.model.host == model.host
         return
     names, times = [each.id for each in model.host.species], np.linspace(0, 1, 11)
-    expected, found = (np.array(list(in_roadrunner(each, names, times).values())) for each in (str(path), again))
+    expected, found = (
+        np.array(list(in_roadrunner(each, names, times).values())) for each in (str(path), again)
+    )
     scale = np.abs(expected).max(axis=1, initial=0) if names else 0
-    assert (np.abs(found - expected).max(axis=-1, initial=0) <= 1e-4 * scale + 1e-9 * np.max(scale, initial=0)).all()
+    assert (
+        np.abs(found - expected).max(axis=-1, initial=0)
+        <= 1e-4 * scale + 1e-9 * np.max(scale, initial=0)
+    ).all()

@@ -28,6 +28,9 @@ def test_it_fails_when_one_engine_is_given_a_wrong_constant(method, factor, runs
         for index, (engine, k) in enumerate(constants.items())
     }
     comparison = Comparison.of(results)
-    assert {name: each.agrees for name, each in comparison.verdicts.items()} == {"copasi": False, "gillespy2": True}
+    assert {name: each.agrees for name, each in comparison.verdicts.items()} == {
+        "copasi": False,
+        "gillespy2": True,
+    }
     assert not comparison.agree
     assert "DIFFERS" in str(comparison)

@@ -16,23 +16,44 @@ from tests.support import command, dimer, small_lac
 
 @pytest.mark.parametrize("engine", ["native", "roadrunner", "copasi", "gillespy2", "pysb"])
 def test_one_seed_gives_one_result_on_one_core_and_on_two(engine):
-    one, two = (bridge.simulate(small_lac(), 20, 21, engine, "ssa", runs=4, seed=3, jobs=jobs) for jobs in (1, 2))
+    one, two = (
+        bridge.simulate(small_lac(), 20, 21, engine, "ssa", runs=4, seed=3, jobs=jobs)
+        for jobs in (1, 2)
+    )
     assert one.identical(two)
     assert len({each.tobytes() for each in one["s1"].values}) == 4
 
 
-@pytest.mark.parametrize(("engine", "method"), [("native", "ssa"), ("gillespy2", "ssa"), ("copasi", "ode"), ("roadrunner", "ode"), ("pysb", "ode")])
+@pytest.mark.parametrize(
+    ("engine", "method"),
+    [
+        ("native", "ssa"),
+        ("gillespy2", "ssa"),
+        ("copasi", "ode"),
+        ("roadrunner", "ode"),
+        ("pysb", "ode"),
+    ],
+)
 def test_a_scan(engine, method):
-    model = bridge.Model(parameters={"k": 1}, species={"A": 0}, reactions={"r": {"equation": "-> A", "k": "k"}})
-    result = bridge.simulate(model, 10, 2, engine, method, runs=2, seed=1, scan=["k=1000:3000:3", "A=0,50000"])
+    model = bridge.Model(
+        parameters={"k": 1}, species={"A": 0}, reactions={"r": {"equation": "-> A", "k": "k"}}
+    )
+    result = bridge.simulate(
+        model, 10, 2, engine, method, runs=2, seed=1, scan=["k=1000:3000:3", "A=0,50000"]
+    )
     assert result["A"].dims == ("k", "A_0", "run", "time")
     expected = result["k"] * 10 + result["A_0"]
-    np.testing.assert_allclose(result["A"].isel(time=1).mean("run"), expected, rtol=0.03 if method == "ssa" else 1e-7)
+    np.testing.assert_allclose(
+        result["A"].isel(time=1).mean("run"), expected, rtol=0.03 if method == "ssa" else 1e-7
+    )
 
 
 def test_a_summary_is_the_mean_and_variance_of_the_same_runs():
     every = bridge.simulate(dimer(), 5, 6, runs=777, seed=1)["A"]
-    one, two = (bridge.simulate(dimer(), 5, 6, runs=777, seed=1, summary=True, jobs=jobs)["A"] for jobs in (1, 2))
+    one, two = (
+        bridge.simulate(dimer(), 5, 6, runs=777, seed=1, summary=True, jobs=jobs)["A"]
+        for jobs in (1, 2)
+    )
     assert one.identical(two)
     np.testing.assert_allclose(one, [every.mean("run"), every.var("run", ddof=1)], rtol=1e-12)
 
@@ -48,15 +69,21 @@ class Counting(ProcessPoolExecutor):
 def test_any_executor_and_the_model_is_not_sent_with_every_batch():
     expected = bridge.simulate("lambda", 60, 3, runs=200, seed=1, jobs=1)
     with ThreadPoolExecutor(3) as threads:
-        assert bridge.simulate("lambda", 60, 3, runs=200, seed=1, executor=threads).identical(expected)
+        assert bridge.simulate("lambda", 60, 3, runs=200, seed=1, executor=threads).identical(
+            expected
+        )
     with Counting(2, multiprocessing.get_context("spawn")) as processes:
-        assert bridge.simulate("lambda", 60, 3, runs=200, seed=1, executor=processes).identical(expected)
+        assert bridge.simulate("lambda", 60, 3, runs=200, seed=1, executor=processes).identical(
+            expected
+        )
     assert 1 <= processes.sent <= 4
 
 
 def test_progress_counts_the_runs():
     seen = []
-    bridge.simulate(dimer(), 1, runs=5, scan={"A": [0, 1]}, progress=lambda *each: seen.append(each))
+    bridge.simulate(
+        dimer(), 1, runs=5, scan={"A": [0, 1]}, progress=lambda *each: seen.append(each)
+    )
     assert seen == [(done, 10) for done in range(1, 11)]
 
 
@@ -99,12 +126,22 @@ def test_dask_gives_the_same_even_when_a_worker_is_killed():
     expected = bridge.simulate("lambda", "2 h", 5, runs=120, seed=1)
     with dask_cluster() as (address, client, workers):
         arguments = ["run", "lambda", "--until", "60", "--runs", "6", "--seed", "1"]
-        assert command(*arguments, "--scheduler", address).stdout == command(*arguments).stdout != ""
+        assert (
+            command(*arguments, "--scheduler", address).stdout == command(*arguments).stdout != ""
+        )
 
         def kill_one(done, _):
             if done == 10:
                 workers[0].kill()
 
-        found = bridge.simulate("lambda", "2 h", 5, runs=120, seed=1, executor=client.get_executor(pure=False), progress=kill_one)
+        found = bridge.simulate(
+            "lambda",
+            "2 h",
+            5,
+            runs=120,
+            seed=1,
+            executor=client.get_executor(pure=False),
+            progress=kill_one,
+        )
         assert workers[0].poll() is not None
     assert found.identical(expected)

@@ -96,14 +96,34 @@ def test_equation(text, expected):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("A = B", "one arrow"), ("A -> D", "unknown species 'D'"), ("0.5 A ->", "whole number"), ("->", "empty")],
+    [
+        ("A = B", "one arrow"),
+        ("A -> D", "unknown species 'D'"),
+        ("0.5 A ->", "whole number"),
+        ("->", "empty"),
+    ],
 )
 def test_equation_fault(text, message):
     with pytest.raises(bridge.InputError, match=message):
         parse_equation(text, list("ABC"))
 
 
-PIECES = [*VALUES, *"+-*/^(), ×²⁻¹∞.e", "1", "10", "0", "2.5", "1e308", "nM", "h", "kT", "min", "exp(", "->", "<->"]
+PIECES = [
+    *VALUES,
+    *"+-*/^(), ×²⁻¹∞.e",
+    "1",
+    "10",
+    "0",
+    "2.5",
+    "1e308",
+    "nM",
+    "h",
+    "kT",
+    "min",
+    "exp(",
+    "->",
+    "<->",
+]
 TEXTS = st.text(max_size=30) | st.lists(st.sampled_from(PIECES), max_size=12).map("".join)
 
 

@@ -7,12 +7,21 @@ from tests.support import chain
 
 
 def texts_in(path):
-    return ["".join(each.itertext()).strip() for each in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")]
+    return [
+        "".join(each.itertext()).strip()
+        for each in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")
+    ]
 
 
 def test_the_summary():
     text = bridge.describe("lambda")
-    for expected in ("7: r1, r2, r3, l1, l2, l3, L", "allowed states  128", "terms           15", "[cI2]", "3.05e-19 to 4.76e+16"):
+    for expected in (
+        "7: r1, r2, r3, l1, l2, l3, L",
+        "allowed states  128",
+        "terms           15",
+        "[cI2]",
+        "3.05e-19 to 4.76e+16",
+    ):
         assert expected in text
     assert "2^1000" in bridge.describe(chain(1000))
 

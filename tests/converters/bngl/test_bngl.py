@@ -50,7 +50,12 @@ RUN = 'generate_network({overwrite=>1})\nsimulate({method=>"ode", t_end=>20, n_s
 
 
 def by_bionetgen(path):
-    subprocess.run([*require_bionetgen("the test"), path.name], cwd=path.parent, capture_output=True, check=True)
+    subprocess.run(
+        [*require_bionetgen("the test"), path.name],
+        cwd=path.parent,
+        capture_output=True,
+        check=True,
+    )
     return np.genfromtxt(path.with_suffix(".gdat"), names=True)
 
 
@@ -67,13 +72,20 @@ def test_bionetgen_runs_what_we_write(tmp_path):
     model = bridge.Model(
         parameters={"k": 0.3},
         species={"A": 10, "B": 0},
-        reactions={"convert": {"equation": "A -> B", "rate": "k*A/(2 + A) + 0.01*floor(k*9)*min(A, 4)"}, "pair": {"equation": "2 B -> A", "k": 1e7}},
+        reactions={
+            "convert": {"equation": "A -> B", "rate": "k*A/(2 + A) + 0.01*floor(k*9)*min(A, 4)"},
+            "pair": {"equation": "2 B -> A", "k": 1e7},
+        },
         events=[{"at": 10, "set": {"k": 0.9}}],
     )
     with pytest.warns(bridge.BridgeWarning, match="depends on time"):
         bridge.save(model, tmp_path / "m.bngl")
     (tmp_path / "m.bngl").write_text((tmp_path / "m.bngl").read_text() + RUN)
-    np.testing.assert_allclose(by_bionetgen(tmp_path / "m.bngl")["B"], bridge.simulate(model, 20, 11, method="ode")["B"][0], rtol=1e-5)
+    np.testing.assert_allclose(
+        by_bionetgen(tmp_path / "m.bngl")["B"],
+        bridge.simulate(model, 20, 11, method="ode")["B"][0],
+        rtol=1e-5,
+    )
 
 
 def test_actions_are_not_run_but_bounds_are_kept(tmp_path):

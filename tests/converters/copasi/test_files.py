@@ -56,13 +56,17 @@ def test_a_stochastic_time_course(tmp_path, suffix):
     assert result["A"].mean() == pytest.approx(DIMER_SSA_MEAN, abs=0.015)
 
 
-@pytest.mark.parametrize(("form", "algorithm"), [("states", "KISAO:0000560"), ("variables", "KISAO:0000029")])
+@pytest.mark.parametrize(
+    ("form", "algorithm"), [("states", "KISAO:0000560"), ("variables", "KISAO:0000029")]
+)
 def test_libcombine_and_libsedml_find_no_error(tmp_path, form, algorithm):
     bridge.save("lac", tmp_path / "lac.omex", form=form)
     archive = libcombine.CombineArchive()
     assert archive.initializeFromArchive(str(tmp_path / "lac.omex"))
     assert archive.getManifest().getErrorLog().getNumErrors() == 0
-    document = libsedml.readSedMLFromString(archive.extractEntryToString(archive.getMasterFile().getLocation()))
+    document = libsedml.readSedMLFromString(
+        archive.extractEntryToString(archive.getMasterFile().getLocation())
+    )
     assert document.getNumErrors() == 0
     assert document.getSimulation(0).getAlgorithm().getKisaoID() == algorithm
     assert bridge.load(archive.extractEntryToString("./model.toml")) == bridge.load("lac")

@@ -17,12 +17,18 @@ NOT_ACTIVATED = {"PATH": os.path.dirname(shutil.which("g++") or "")}
 def test_the_dimer_in_gillespy2s_own_solvers():
     model = bridge.to_gillespy2(dimer())
     assert model.get_best_solver() is gillespy2.SSACSolver
-    assert model.run(t=80_000, increment=2, seed=1)[0]["A"].mean() == pytest.approx(DIMER_SSA_MEAN, abs=0.015)
-    assert gillespy2.ODESolver(model).run(t=50, increment=25)[0]["A"][-1] == pytest.approx(DIMER_ODE, rel=1e-4)
+    assert model.run(t=80_000, increment=2, seed=1)[0]["A"].mean() == pytest.approx(
+        DIMER_SSA_MEAN, abs=0.015
+    )
+    assert gillespy2.ODESolver(model).run(t=50, increment=25)[0]["A"][-1] == pytest.approx(
+        DIMER_ODE, rel=1e-4
+    )
 
 
 def test_variables_are_species_and_energies_are_parameters():
-    solver = gillespy2.SSACSolver(bridge.to_gillespy2(small_lac().with_values(e1=-9)), variable=True)
+    solver = gillespy2.SSACSolver(
+        bridge.to_gillespy2(small_lac().with_values(e1=-9)), variable=True
+    )
     result = solver.run(t=30_000, increment=3, seed=1, variables={"e1": -12.0})[0]
     assert_small_lac([result[name][1:] for name in ("s1", "s2", "sL")])
 
@@ -37,7 +43,12 @@ def test_counts_are_not_unsigned_integers():
 
 
 def test_the_model_carries_its_events():
-    model = bridge.Model(parameters={"k": 100}, species={"A": 0}, reactions={"r": {"equation": "-> A", "k": "2*k"}}, events=[{"at": 5, "set": {"k": 1000}}])
+    model = bridge.Model(
+        parameters={"k": 100},
+        species={"A": 0},
+        reactions={"r": {"equation": "-> A", "k": "2*k"}},
+        events=[{"at": 5, "set": {"k": 1000}}],
+    )
     result = gillespy2.TauHybridSolver(bridge.to_gillespy2(model)).run(t=10, increment=5, seed=1)[0]
     np.testing.assert_allclose(result["A"], [0, 1000, 11_000], rtol=0.1)
 
@@ -52,7 +63,14 @@ assert phage.has_compiler()
 result = phage.simulate(36000, 41, seed=1)
 print(result["cI2"][8:20].mean(), result["cI2"][28:].mean(), result["reporter"][28:].mean())
 """
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=NOT_ACTIVATED, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env=NOT_ACTIVATED,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     before, after, reporter = map(float, done.stdout.split())
     assert before == pytest.approx(137, abs=30)
     assert after < 20 < reporter
@@ -60,6 +78,13 @@ print(result["cI2"][8:20].mean(), result["cI2"][28:].mean(), result["reporter"][
 
 def test_the_file_with_no_compiler(tmp_path):
     bridge.save(dimer(), tmp_path / "m.py", to="gillespy2")
-    done = subprocess.run([sys.executable, "m.py", "500"], cwd=tmp_path, env={"PATH": ""}, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "m.py", "500"],
+        cwd=tmp_path,
+        env={"PATH": ""},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     assert "using the slower NumPy solver" in done.stderr
     assert np.genfromtxt(io.StringIO(done.stdout), delimiter=",", names=True)["time"][-1] == 500

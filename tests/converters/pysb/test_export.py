@@ -14,7 +14,9 @@ from tests.support import OMEGA, dimer
 
 
 def run(model, times, **options):
-    solver = ScipyOdeSimulator(model, times, integrator="lsoda", compiler="python", integrator_options={"h0": 1e-20})
+    solver = ScipyOdeSimulator(
+        model, times, integrator="lsoda", compiler="python", integrator_options={"h0": 1e-20}
+    )
     return solver.run(**options).all
 
 
@@ -30,7 +32,9 @@ def test_a_complex_is_one_monomer_with_a_site_for_each_variable():
 def test_energies_stay_live_and_the_model_pickles():
     model = pickle.loads(pickle.dumps(bridge.to_pysb("lac")))
     assert run(model, [0, 1e4])["repression"][-1] == pytest.approx(2210.08, rel=1e-5)
-    assert run(model, [0, 1e4], param_values={"e1": -24.4})["repression"][-1] == pytest.approx(5.63513, rel=1e-5)
+    assert run(model, [0, 1e4], param_values={"e1": -24.4})["repression"][-1] == pytest.approx(
+        5.63513, rel=1e-5
+    )
 
 
 def test_the_file_needs_only_pysb(tmp_path):
@@ -44,7 +48,14 @@ from lac_model import model
 solver = ScipyOdeSimulator(model, [0, 1e4], integrator="lsoda", integrator_options={"h0": 1e-20})
 print(solver.run().all["repression"][-1])
 """
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env={"PATH": ""}, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env={"PATH": ""},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     assert float(done.stdout) == pytest.approx(2210.08, rel=1e-5)
 
 
@@ -57,7 +68,9 @@ def test_what_the_user_adds_is_not_ignored():
 def test_symmetry_factors_are_bionetgens():
     sides = ["2 A", "3 A", "2 A + B", "2 A + 2 B"], ["", "A", "2 A + C", "4 A", "B + C"]
     equations = [f"{left} -> {right}" for left, right in itertools.product(*sides)]
-    reactions = {f"r{index}": {"equation": equation, "k": 1} for index, equation in enumerate(equations)}
+    reactions = {
+        f"r{index}": {"equation": equation, "k": 1} for index, equation in enumerate(equations)
+    }
     model = bridge.to_pysb(bridge.Model(species=dict.fromkeys("ABC", 1), reactions=reactions))
 
     def factors():
@@ -86,6 +99,10 @@ def test_a_timed_change_is_a_piecewise_expression(k):
 
 
 def test_an_event_that_sets_a_species_is_refused():
-    model = bridge.Model(species={"A": 1}, reactions={"r": {"equation": "2 A ->", "k": OMEGA}}, events=[{"name": "dose", "at": 1, "set": {"A": 5}}])
+    model = bridge.Model(
+        species={"A": 1},
+        reactions={"r": {"equation": "2 A ->", "k": OMEGA}},
+        events=[{"name": "dose", "at": 1, "set": {"A": 5}}],
+    )
     with pytest.raises(bridge.UnsupportedError, match="PySB can't express event 'dose'.*SBML"):
         bridge.to_pysb(model)

@@ -13,7 +13,9 @@ from pysb.simulator import ScipyOdeSimulator
 import bridge
 from tests.conformance.routes import in_roadrunner
 
-NAMES = [m.name for m in pkgutil.iter_modules(pysb.examples.__path__) if not m.name.startswith("run_")]
+NAMES = [
+    m.name for m in pkgutil.iter_modules(pysb.examples.__path__) if not m.name.startswith("run_")
+]
 
 
 def example(name):
@@ -24,7 +26,9 @@ def example(name):
 
 def in_pysb(model, times):
     options = {"rtol": 1e-10, "atol": 1e-12, "mxstep": 10**6}
-    return ScipyOdeSimulator(model, times, integrator="lsoda", compiler="python", integrator_options=options).run()
+    return ScipyOdeSimulator(
+        model, times, integrator="lsoda", compiler="python", integrator_options=options
+    ).run()
 
 
 def assert_close(found, expected):
@@ -46,7 +50,9 @@ def test_each_of_pysbs_examples_as_sbml_and_back(name):
     ids, observed = [each.id for each in loaded.host.species], list(model.observables.keys())
     columns = np.column_stack([expected.species, *(expected.all[each] for each in observed)])
     sbml = bridge.to_sbml(loaded)
-    assert_close(np.column_stack(list(in_roadrunner(sbml, ids + observed, times).values())), columns)
+    assert_close(
+        np.column_stack(list(in_roadrunner(sbml, ids + observed, times).values())), columns
+    )
     again = in_pysb(bridge.to_pysb(sbml), times).all
     names = [each if each in again.dtype.names else f"{each}_" for each in ids + observed]
     assert_close(np.column_stack([again[each] for each in names]), columns)
@@ -71,12 +77,16 @@ def test_our_own_export_through_json(tmp_path):
     tables = bridge.load("lac").to_dict() | {"events": [{"at": 5000, "set": {"e1": -24.4}}]}
     model = bridge.to_pysb(bridge.Model.from_dict(tables))
     (tmp_path / "m.json").write_text(export(model, "json"))
-    found = bridge.simulate(tmp_path / "m.json", 9000, 3, outputs=["repression"])["repression"][0, 1:]
+    found = bridge.simulate(tmp_path / "m.json", 9000, 3, outputs=["repression"])["repression"][
+        0, 1:
+    ]
     np.testing.assert_allclose(found, [2210.08, 5.63513], rtol=1e-5)
 
 
 def test_a_file_that_fails_names_its_line(tmp_path):
-    (tmp_path / "m.py").write_text("from pysb import *\nModel()\nMonomer('A')\nRule('r', A() >> None, k)\n")
+    (tmp_path / "m.py").write_text(
+        "from pysb import *\nModel()\nMonomer('A')\nRule('r', A() >> None, k)\n"
+    )
     with pytest.raises(bridge.InputError, match=r"m\.py:4: running it failed: NameError"):
         bridge.load(tmp_path / "m.py")
 

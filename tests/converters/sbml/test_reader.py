@@ -21,7 +21,9 @@ def document(law="k*A*B*c", more="", functions="", about=""):
     )
 
     def side(names):
-        return "".join(f'<speciesReference species="{n}" stoichiometry="1" constant="true"/>' for n in names)
+        return "".join(
+            f'<speciesReference species="{n}" stoichiometry="1" constant="true"/>' for n in names
+        )
 
     return sbml_of(
         f"""<model id="m">{functions}
@@ -52,7 +54,10 @@ def test_mass_action_however_it_is_spelled(law):
     (reaction,) = bridge.load(document(law, functions=FUNCTION)).host.reactions
     assert isinstance(reaction.law, MassAction)
     values = {"k": 0.5, "r": 0.25, "c": 4}
-    assert (number(reaction.law.forward, values), number(reaction.law.reverse, values)) == (0.125, 0.25)
+    assert (number(reaction.law.forward, values), number(reaction.law.reverse, values)) == (
+        0.125,
+        0.25,
+    )
 
 
 @pytest.mark.parametrize("law", ["c*k*A", "c*k*A*B/(1 + A)", "c*k*A^2*B", "c*(k*A*B - r)"])
@@ -67,14 +72,27 @@ def test_names_notes_terms_and_references_survive(tmp_path):
     </bqbiol:isVersionOf></rdf:Description></rdf:RDF></annotation>"""
     model = bridge.load(document(about=about))
     in_pysb = bridge.to_pysb(model)
-    said = {(each.predicate, each.object) for each in in_pysb.get_annotations(in_pysb.monomers["m_A"])}
-    assert said == {("name", "protéine A"), ("notes", "The repressor & its dimer"), ("sboTerm", "SBO:0000252"), ("isVersionOf", UNIPROT)}
+    said = {
+        (each.predicate, each.object) for each in in_pysb.get_annotations(in_pysb.monomers["m_A"])
+    }
+    assert said == {
+        ("name", "protéine A"),
+        ("notes", "The repressor & its dimer"),
+        ("sboTerm", "SBO:0000252"),
+        ("isVersionOf", UNIPROT),
+    }
     for text in (bridge.to_sbml(model), bridge.to_sbml(in_pysb)):
         written = libsbml.readSBMLFromString(text)
         species = written.getModel().getSpecies("A")
-        assert (species.getName(), species.getSBOTerm(), species.getCVTerm(0).getResourceURI(0)) == ("protéine A", 252, UNIPROT)
+        assert (
+            species.getName(),
+            species.getSBOTerm(),
+            species.getCVTerm(0).getResourceURI(0),
+        ) == ("protéine A", 252, UNIPROT)
         assert "The repressor &amp; its dimer" in species.getNotesString()
-        assert bridge.load(written).host.species[0].meta.references == (Reference("bqbiol:isVersionOf", UNIPROT),)
+        assert bridge.load(written).host.species[0].meta.references == (
+            Reference("bqbiol:isVersionOf", UNIPROT),
+        )
 
 
 def test_algebraic_rules_and_delays_come_through():
@@ -83,15 +101,28 @@ def test_algebraic_rules_and_delays_come_through():
     written = libsbml.readSBMLFromString(bridge.to_sbml(text))
     model = written.getModel()
     assert libsbml.formulaToL3String(model.getRule(0).getMath()) == "x + A - 2"
-    assert libsbml.formulaToL3String(model.getReaction(0).getKineticLaw().getMath()) == "c * k * delay(A, 2)"
-    with pytest.raises(bridge.UnsupportedError, match=r"GillesPy2 can't express the delay\(\) in reaction 'bind'; SBML can"):
+    assert (
+        libsbml.formulaToL3String(model.getReaction(0).getKineticLaw().getMath())
+        == "c * k * delay(A, 2)"
+    )
+    with pytest.raises(
+        bridge.UnsupportedError,
+        match=r"GillesPy2 can't express the delay\(\) in reaction 'bind'; SBML can",
+    ):
         bridge.to_gillespy2(document("c*k*delay(A, 2)"))
-    with pytest.raises(bridge.UnsupportedError, match="PySB can't express the algebraic rule over x, A"):
+    with pytest.raises(
+        bridge.UnsupportedError, match="PySB can't express the algebraic rule over x, A"
+    ):
         bridge.to_pysb(text)
 
 
 def test_a_fast_reaction_keeps_the_version_that_has_them():
-    text = document().replace("version2", "version1").replace('version="2"', 'version="1"').replace('reversible="true"', 'reversible="true" fast="true"')
+    text = (
+        document()
+        .replace("version2", "version1")
+        .replace('version="2"', 'version="1"')
+        .replace('reversible="true"', 'reversible="true" fast="true"')
+    )
     assert 'fast="true"' in bridge.to_sbml(text)
 
 
@@ -125,7 +156,11 @@ def test_packages_that_are_not_kinetic(package):
         ("<html><body/></html>", "not SBML: the root element is <html>"),
         (document("k*D"), "reaction 'bind' names 'D', which is not defined"),
         (document("g(k)"), "the function 'g' is not defined"),
-        ('<!DOCTYPE s [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;">]>' + sbml_of('<model name="&b;"/>'), "declares entities"),
+        (
+            '<!DOCTYPE s [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;">]>'
+            + sbml_of('<model name="&b;"/>'),
+            "declares entities",
+        ),
         (sbml_of("<model>" + "<a>" * 5000 + "</a>" * 5000 + "</model>"), "nested deeper"),
     ],
     ids=range(6),
@@ -137,9 +172,17 @@ def test_faults(text, message):
 
 def test_functions_that_multiply():
     bodies = ["lambda(u, u + u)", *(f"lambda(u, f{i}(f{i}(u)))" for i in range(8))]
-    functions = "".join(f'<functionDefinition id="f{i}">{mathml(body)}</functionDefinition>' for i, body in enumerate(bodies))
+    functions = "".join(
+        f'<functionDefinition id="f{i}">{mathml(body)}</functionDefinition>'
+        for i, body in enumerate(bodies)
+    )
     with pytest.raises(bridge.LimitError, match="expands past the limit"):
-        bridge.load(document("f8(k)", functions=f"<listOfFunctionDefinitions>{functions}</listOfFunctionDefinitions>"))
+        bridge.load(
+            document(
+                "f8(k)",
+                functions=f"<listOfFunctionDefinitions>{functions}</listOfFunctionDefinitions>",
+            )
+        )
 
 
 def composite(source):
@@ -154,17 +197,23 @@ def composite(source):
 def test_an_external_model_beside_the_file(tmp_path):
     folder = tmp_path / "mes modèles"
     folder.mkdir()
-    (folder / "part.xml").write_text('<?xml version="1.0" encoding="UTF-8"?>' + document(), encoding="utf-8")
+    (folder / "part.xml").write_text(
+        '<?xml version="1.0" encoding="UTF-8"?>' + document(), encoding="utf-8"
+    )
     (folder / "top.xml").write_text(composite("part.xml"))
     whole, part = (bridge.simulate(folder / name, 1, 3) for name in ("top.xml", "part.xml"))
     np.testing.assert_allclose(whole["part__A"], part["A"])
 
 
-@pytest.mark.parametrize("source", ["../part.xml", "link.xml", "file:part.xml", "http://localhost/part.xml"])
+@pytest.mark.parametrize(
+    "source", ["../part.xml", "link.xml", "file:part.xml", "http://localhost/part.xml"]
+)
 def test_nothing_outside_its_folder_is_opened(tmp_path, source):
     (tmp_path / "own").mkdir()
     (tmp_path / "part.xml").write_text(document(), encoding="utf-8")
     (tmp_path / "own" / "link.xml").symlink_to(tmp_path / "part.xml")
     (tmp_path / "own" / "top.xml").write_text(composite(source))
-    with pytest.raises(bridge.UnsupportedError, match="is a URL or is outside the file's own folder"):
+    with pytest.raises(
+        bridge.UnsupportedError, match="is a URL or is outside the file's own folder"
+    ):
         bridge.load(tmp_path / "own" / "top.xml")

@@ -31,11 +31,17 @@ def test_libsbml_finds_nothing_not_even_in_the_units(name, form):
 @pytest.mark.parametrize("target", ["copasi", "roadrunner", "gillespy2"])
 def test_each_target_is_valid_too(target):
     found = complaints(bridge.to_sbml("lac_selfregulation", target=target))
-    assert [each.getMessage() for each in found if each.getSeverity() >= libsbml.LIBSBML_SEV_ERROR] == []
+    assert [
+        each.getMessage() for each in found if each.getSeverity() >= libsbml.LIBSBML_SEV_ERROR
+    ] == []
 
 
 def test_the_unit_check_can_fail():
-    assert complaints(bridge.to_sbml("lac").replace('id="b" name="b" value="30" units="per_second"', 'id="b" value="30" units="mole"'))
+    assert complaints(
+        bridge.to_sbml("lac").replace(
+            'id="b" name="b" value="30" units="per_second"', 'id="b" value="30" units="mole"'
+        )
+    )
 
 
 def test_names_terms_and_notes():
@@ -52,7 +58,9 @@ def in_copasi(text, names, until=2e5, **changes):
     basico.load_model_from_string(text)
     for name, value in changes.items():
         basico.set_parameters(name, exact=True, initial_value=value)
-    result = basico.run_time_course(duration=until, intervals=2, automatic=False, use_sbml_id=True, use_numbers=True)
+    result = basico.run_time_course(
+        duration=until, intervals=2, automatic=False, use_sbml_id=True, use_numbers=True
+    )
     assert result.index[-1] == until
     return result[names].iloc[-1].to_numpy()
 
@@ -68,19 +76,28 @@ def in_roadrunner(text, names, until=2e5, **changes):
 def test_changing_an_energy_inside_the_tool_equals_exporting_again(tool):
     names, text = ["cI2", "L", "P_RM"], bridge.to_sbml("lambda", target="copasi")
     as_exported, changed = tool(text, names), tool(text, names, c_L=22.5)
-    again = tool(bridge.to_sbml(bridge.load("lambda").with_values(c_L=22.5), target="copasi"), names)
+    again = tool(
+        bridge.to_sbml(bridge.load("lambda").with_values(c_L=22.5), target="copasi"), names
+    )
     assert as_exported[0] == pytest.approx(136.116, rel=1e-4)
     assert changed[0] > 1.2 * as_exported[0]
     np.testing.assert_allclose(changed, again, rtol=1e-5)
 
 
-@pytest.mark.parametrize(("name", "output", "value"), [("lac", "repression", 2210.08), ("lambda_induction", "cI2", 6.07053)])
+@pytest.mark.parametrize(
+    ("name", "output", "value"),
+    [("lac", "repression", 2210.08), ("lambda_induction", "cI2", 6.07053)],
+)
 def test_for_copasi_runs_at_copasis_own_settings(name, output, value):
-    assert in_copasi(bridge.to_sbml(name, target="copasi"), [output]) == pytest.approx([value], rel=1e-4)
+    assert in_copasi(bridge.to_sbml(name, target="copasi"), [output]) == pytest.approx(
+        [value], rel=1e-4
+    )
 
 
 def test_level_2_runs():
-    assert in_roadrunner(bridge.to_sbml("lambda_induction", level=2), ["cI2"]) == pytest.approx([6.07053], rel=1e-4)
+    assert in_roadrunner(bridge.to_sbml("lambda_induction", level=2), ["cI2"]) == pytest.approx(
+        [6.07053], rel=1e-4
+    )
 
 
 def test_the_plain_law_is_right_for_odes_and_for_copasis_ssa():
@@ -88,7 +105,13 @@ def test_the_plain_law_is_right_for_odes_and_for_copasis_ssa():
     assert in_roadrunner(text, ["A"], 100) == pytest.approx([DIMER_ODE], rel=1e-5)
     assert in_copasi(text, ["A"], 100) == pytest.approx([DIMER_ODE], rel=1e-5)
     result = basico.run_time_course(
-        duration=80_000, intervals=40_000, automatic=False, method="directmethod", use_seed=True, seed=1, use_numbers=True
+        duration=80_000,
+        intervals=40_000,
+        automatic=False,
+        method="directmethod",
+        use_seed=True,
+        seed=1,
+        use_numbers=True,
     )
     assert result["A"].mean() == pytest.approx(DIMER_SSA_MEAN, abs=0.015)
 
@@ -99,7 +122,9 @@ def test_for_roadrunner():
     runner = roadrunner.RoadRunner(text)
     runner.setIntegrator("gillespie")
     runner.integrator.seed, runner.integrator.variable_step_size = 1, False
-    assert runner.simulate(0, 80_000, 40_001, ["A"])["A"].mean() == pytest.approx(DIMER_SSA_MEAN, abs=0.015)
+    assert runner.simulate(0, 80_000, 40_001, ["A"])["A"].mean() == pytest.approx(
+        DIMER_SSA_MEAN, abs=0.015
+    )
 
 
 def test_for_gillespy2(tmp_path):
@@ -112,12 +137,18 @@ def test_for_gillespy2(tmp_path):
 
 
 def test_a_propensity_that_copasi_would_correct_is_pointed_out():
-    model = bridge.Model(species={"A": 9}, reactions={"pair": {"equation": "2 A ->", "rate": "A*(A - 1)"}})
+    model = bridge.Model(
+        species={"A": 9}, reactions={"pair": {"equation": "2 A ->", "rate": "A*(A - 1)"}}
+    )
     with pytest.warns(bridge.BridgeWarning, match="COPASI's SSA multiplies the `rate` of 'pair'"):
         bridge.to_sbml(model)
 
 
 def test_level_2_refuses_by_name():
-    model = bridge.Model(species={"A": 1}, reactions={"r": {"equation": "A ->", "rate": "min(A, 3)"}})
-    with pytest.raises(bridge.UnsupportedError, match=r"Level 2 Version 4 can't express min\(\) in reaction 'r'"):
+    model = bridge.Model(
+        species={"A": 1}, reactions={"r": {"equation": "A ->", "rate": "min(A, 3)"}}
+    )
+    with pytest.raises(
+        bridge.UnsupportedError, match=r"Level 2 Version 4 can't express min\(\) in reaction 'r'"
+    ):
         bridge.to_sbml(model, level=2)

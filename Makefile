@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint conformance benchmark figures
+
+demo: $(VENV)/.plain  ## write λ as SBML and PySB, and run its induction in GillesPy2
+	mkdir -p build
+	$(BIN)/gibbsbridge export lambda -o build/lambda.xml
+	$(BIN)/gibbsbridge export lambda -o build/lambda_pysb.py
+	$(BIN)/gibbsbridge run lambda_induction --engine gillespy2 --until 10h --seed 1 \
+		--outputs cI2,reporter -o build/induction.csv --plot build/induction.png
+	@echo "The plot is build/induction.png"
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n auto --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+conformance: $(VENV)/.dev  ## needs SBML_TEST_SUITE and BIOMODELS_DIR; rewrites docs/conformance.md
+	$(BIN)/python -m tests.conformance.report
+
+benchmark: $(VENV)/.benchmark  ## rewrites docs/speed.md
+	$(BIN)/python -m benchmarks
+
+figures: $(VENV)/.plain
+	$(BIN)/python examples/paper_figures.py docs/figures
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.plain: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev $(VENV)/.benchmark: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@ $(VENV)/.plain
