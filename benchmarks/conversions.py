@@ -12,6 +12,15 @@ import bridge
 from benchmarks.measuring import Row, in_own_process, ratio_row, require, timed
 from tests.support import OMEGA, RT, assert_same_constants, chain, chain_occupancy, constants_of
 
+_CHAIN_OF_14 = """
+import time, bridge
+from tests.support import chain
+bridge.to_sbml(chain(2))
+start = time.perf_counter()
+text = bridge.to_sbml(chain(14, 60, False))
+print(time.perf_counter() - start, text.count("<reaction "))
+"""
+
 
 def by_energy_bionetgen(sites: int) -> str:
     """The same chain, written with PySB's own energy rules and exported by PySB."""
@@ -66,11 +75,7 @@ def to_sbml() -> Iterator[Row]:
         True,
         f"{theirs:.1f} and {ours:.2f} s",
     )
-    code = "import time, bridge\nfrom tests.support import chain\nbridge.to_sbml(chain(2))\nstart = time.perf_counter()\n"
-    printed, peak = in_own_process(
-        code
-        + "text = bridge.to_sbml(chain(14, 60, False))\nprint(time.perf_counter() - start, text.count('<reaction '))"
-    )
+    printed, peak = in_own_process(_CHAIN_OF_14)
     seconds, reactions = map(float, printed.split())
     require(reactions == 229_376, "the reactions of the chain of 14")
     yield ratio_row(

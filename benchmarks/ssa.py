@@ -26,7 +26,7 @@ _PEERS = ("bngsim", "roadrunner", "copasi", "gillespy2")
 
 
 def bare(form: str) -> bridge.Model:
-    """λ as the peers run it fastest: constants as numbers, and no rules or observables to keep up."""
+    """λ as the peers run it fastest: constants as numbers, with no rules or observables."""
     network = expand(bridge.load("lambda"), form)
     values = values_at_start(network)
     numbers = {each.id: Num(values[each.id]) for each in network.parameters}

@@ -40,7 +40,8 @@ def add_complex(
     """
     if not isinstance(model, pysb.Model):
         raise InputError(f"expected a pysb.Model, not a {type(model).__name__}")
-    patterns, tables = {}, {}
+    patterns: dict[str, Any] = {}
+    tables = {}
     for symbol, ligand in (ligands or {}).items():
         table = dict(ligand) if isinstance(ligand, Mapping) else {"species": ligand}
         pattern = _species(model, symbol, table.get("species"))
@@ -112,7 +113,8 @@ def _species(model: Any, symbol: str, pattern: Any) -> Any:
         raise InputError(f"ligands.{symbol}: {species} is not made of this model's monomers")
     if not species.is_concrete():
         raise InputError(
-            f"ligands.{symbol}: {species} must give the state of every site, as that is what unbinding releases"
+            f"ligands.{symbol}: {species} must give the state of every site, "
+            "as that is what unbinding releases"
         )
     return species
 

@@ -44,8 +44,10 @@ class Pruning:
             f"{name} keeps {kept} of {total} states" for name, (kept, total) in self.states.items()
         )
         return (
-            f"Pruned{' for ' * bool(over)}{over}: {kept}. At equilibrium, and at the present parameters, "
-            f"no probability changes by more than {self.error:.2g}. Fast detours through the dropped "
+            f"Pruned{' for ' * bool(over)}{over}: {kept}. At equilibrium, "
+            "and at the present parameters, "
+            f"no probability changes by more than {self.error:.2g}. "
+            "Fast detours through the dropped "
             "states are gone, so the kinetics may be slower."
         )
 
@@ -98,7 +100,8 @@ def _ranges(model: Model, given: Mapping[str, Any]) -> dict[str, tuple[float, fl
             ends = [model.with_values({name: each}).initial_amounts()[name] for each in stated]
         if len(ends) != 2 or min(ends) <= 0:
             raise InputError(
-                f"pruning needs a range for {name} with two ends above zero, such as {name}=1nM:10uM"
+                f"pruning needs a range for {name} with two ends above zero, "
+                f"such as {name}=1nM:10uM"
             )
         ranges[name] = min(ends) / model.omega, max(ends) / model.omega
     return ranges
@@ -107,7 +110,7 @@ def _ranges(model: Model, given: Mapping[str, Any]) -> dict[str, tuple[float, fl
 def _probabilities(
     model: Model, complex_: Complex, states: States, ranges: Mapping[str, tuple[float, float]]
 ) -> tuple[Table, float]:
-    """As (grid point, state); and the most by which a probability can be larger between the points."""
+    """As (grid point, state); and the most by which one can be larger between the points."""
     species = list(dict.fromkeys(ligand.species for ligand in complex_.ligands))
     count = max(2, round(_GRID_POINTS ** (1 / max(1, len(species)))))
     grid = np.array(

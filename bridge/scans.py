@@ -70,7 +70,7 @@ def _check_size(points: int) -> None:
 def _axis(model: Model, name: str, given: Any) -> Axis:
     if isinstance(given, str) and ":" in given:
         return _range(model, name, given)
-    settings = (
+    settings: list[Any] = (
         given.split(",")
         if isinstance(given, str)
         else np.ravel(np.array(given, dtype=object)).tolist()

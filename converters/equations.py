@@ -80,9 +80,9 @@ class Equations:
         """The net change in each species when the reaction happens once."""
         found: dict[str, Expr] = {}
         for sign, side in ((-1, reaction.reactants), (1, reaction.products)):
-            for name, number in side:
+            for name, count in side:
                 if name not in self.network.boundary:
-                    found[name] = found.get(name, ZERO) + number * sign
+                    found[name] = found.get(name, ZERO) + count * sign
         factors = self._conversion_factors
         return {name: n * factors.get(name, ONE) for name, n in found.items() if n != ZERO}
 
@@ -164,7 +164,10 @@ def _refuse_implicit(network: Network, target: str) -> None:
     for event in network.events:
         for each in event.assignments:
             if event.delay is not None and event.values_from_trigger_time and each.per in resized:
-                element = f"event {event.id!r}, which sets a concentration later, in a compartment that changes"
+                element = (
+                    f"event {event.id!r}, which sets a concentration later, "
+                    "in a compartment that changes"
+                )
                 raise refusal(target, element, SBML_ENGINES)
             if each.target in sizes:
                 element = f"event {event.id!r}, which resizes {each.target!r} under a rate rule"

@@ -138,11 +138,13 @@ def unpacked_model(path: Path) -> Iterator[Path]:
         if len(models) != 1:
             found = abridged(each.name for each in models) or "none"
             raise UnsupportedError(
-                f"{path}: an archive must hold one SBML model, but this has {found}; unzip it and name one"
+                f"{path}: an archive must hold one SBML model, but this has {found}; "
+                "unzip it and name one"
             )
         if any("<listOfChanges" in text for text in texts.values()):
             warn(
-                f"{path}: its SED-ML changes the model before running it; those changes are not applied"
+                f"{path}: its SED-ML changes the model before running it; "
+                "those changes are not applied"
             )
         yield models[0]
 

@@ -24,7 +24,7 @@ def fastest_constant(network: Network) -> float:
 
 
 def first_step(network: Network) -> float:
-    """For LSODA, whose first step is explicit and so must be short in a stiff model. 0 leaves it free."""
+    """For LSODA, whose explicit first step must be short in a stiff model. 0 leaves it free."""
     fastest = fastest_constant(network)
     return 0.1 / fastest if fastest > STIFF else 0.0
 

@@ -91,7 +91,7 @@ def one_way(network: Network) -> Network:
 
 
 def with_propensities(network: Network) -> Network:
-    """A one-way network whose laws are propensities, for a simulator that takes them as they are."""
+    """A one-way network whose laws are propensities, for a simulator that takes them as given."""
 
     def spelled(reaction: Reaction) -> Reaction:
         if max((counts(reaction.reactants) or {}).values(), default=0) < 2:

@@ -135,7 +135,7 @@ def _outwards(changes: Sequence[Change]) -> Iterator[int]:
 
 
 class _Search:
-    """Cancels a reaction's change with as few others as it can, always at the rarest species left."""
+    """Cancels a reaction's change with the fewest others, always at the rarest species left."""
 
     def __init__(self, changes: Sequence[Change]) -> None:
         self._changes = changes

@@ -13,7 +13,7 @@ _BRANCHES = 256
 def moieties_of(
     reactions: Sequence[tuple[Side, Side]], candidates: Iterable[str], barred: Collection[str]
 ) -> list[set[str]]:
-    """Sets, largest first, such that every reaction has one member on each side, or none on either."""
+    """Sets, largest first, with one member on each side of a reaction, or none on either."""
     touching: dict[str, list[int]] = {}
     for index, sides in enumerate(reactions):
         for name in {name for side in sides for name, _ in side}:

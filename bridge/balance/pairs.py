@@ -75,11 +75,8 @@ class Facts:
         driven |= {
             name for name, f in rules.items() if operators_in(f) & {"time", "delay", "rateOf"}
         }
-        unfixed = {
-            e.id
-            for e in (*network.parameters, *network.compartments, *network.species)
-            if not e.constant
-        }
+        groups = (network.parameters, network.compartments, network.species)
+        unfixed = {each.id for group in groups for each in group if not each.constant}
         driven |= {
             n
             for rule in network.algebraic_rules

@@ -70,11 +70,13 @@ class Report:
         )
         if not self.balanced:
             lines = [
-                f"{self.model}: detailed balance is BROKEN; the worst of {counted} is off by {self.worst:.3g} RT."
+                f"{self.model}: detailed balance is BROKEN; "
+                f"the worst of {counted} is off by {self.worst:.3g} RT."
             ]
         elif self.cycles_checked:
             lines = [
-                f"{self.model}: balanced; the worst of {counted} is off by {self.worst:.2g} RT (tolerance {self.tolerance:g})."
+                f"{self.model}: balanced; the worst of {counted} is off by {self.worst:.2g} RT "
+                f"(tolerance {self.tolerance:g})."
             ]
         else:
             lines = [

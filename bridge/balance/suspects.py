@@ -84,7 +84,7 @@ def _rounded(value: float) -> str:
 def _sparsest(matrix: Any, errors: Any, weights: Any, tolerance: float) -> list[int]:
     """Few pairs whose ln K, if changed, brings every cycle within the tolerance.
 
-    The least sum of changes is sparse already; weighting it again by its own answer makes it more so.
+    The least sum of changes is sparse already; weighting it by its own answer makes it more so.
     """
     slack = max(tolerance, ROUNDING)
     both = sparse.hstack([matrix, -matrix])

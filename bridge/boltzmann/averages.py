@@ -50,7 +50,7 @@ class Ensemble:
         )
 
     def average(self, formula: Expr) -> Table:
-        """⟨formula⟩. Taken whole where it can be: 1 − ⟨s⟩ would lose the digits of a small ⟨1 − s⟩."""
+        """⟨formula⟩, whole if possible: 1 − ⟨s⟩ would lose the digits of a small ⟨1 − s⟩."""
         group = frozenset(name for name in names_in(formula) if name in self.complex.on)
         home = self.plan.home(group)
         if home is not None:

@@ -174,5 +174,6 @@ def lowest_state(
         return None
     chosen: dict[str, int] = {}
     for name, (_, *rest) in reversed(plan.cliques.items()):
-        chosen[name] = int(np.argmax(tables[name][(0, slice(None), *(chosen[n] for n in rest))]))
+        both: tuple[Any, ...] = (0, slice(None), *(chosen[n] for n in rest))
+        chosen[name] = int(np.argmax(tables[name][both]))
     return Pattern.of(chosen).ones

@@ -90,7 +90,8 @@ def _solve(models: list[Model], states: bool) -> tuple[dict[str, Table], xr.Data
     amounts = {name: np.array([each[name] for each in starts]) for name in starts[0]}
     omega = np.array([each.omega for each in models])
     concentrations = {name: amount / omega for name, amount in amounts.items()}
-    ensembles, copies, averages = {}, {}, {}
+    ensembles, copies = {}, {}
+    averages: dict[str, Table] = {}
     for name, complex_ in model.complexes.items():
         with model.document.at("complexes", name):
             ensembles[name] = Ensemble(complex_, values, concentrations, values[model.thermal_name])

@@ -219,7 +219,8 @@ def import_(
     elif not as_json:
         if recovery.model.host is not None:
             raise InputError(
-                "part of this network has to stay in an SBML file beside the model file; give -o FILE"
+                "part of this network has to stay in an SBML file beside the model file; "
+                "give -o FILE"
             )
         show(toml_text(recovery.model.to_dict(), recovery.comments()).rstrip("\n"))
     say(str(recovery))

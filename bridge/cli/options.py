@@ -61,7 +61,8 @@ def loaded(
     for path in targets:
         if os.path.isdir(path) or not os.path.isdir(path.parent):
             raise InputError(
-                f"{path}: can't be written: {'it is a folder' if os.path.isdir(path) else 'no such folder'}"
+                f"{path}: can't be written: "
+                f"{'it is a folder' if os.path.isdir(path) else 'no such folder'}"
             )
     if len({path.resolve() for path in targets}) < len(targets):
         raise InputError(f"{output}: -o and --plot name the same file")

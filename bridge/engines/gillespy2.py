@@ -57,7 +57,8 @@ class GillesPy2Simulator(Simulator):
             return
         if not compiled:
             warn(
-                "no C++ compiler (g++) found: GillesPy2 falls back to its NumPy solver, which is far slower"
+                "no C++ compiler (g++) found: GillesPy2 falls back to its NumPy solver, "
+                "which is far slower"
             )
         # Values are passed at each run, so the points of a scan share one compiled solver.
         shape = repr(

@@ -71,7 +71,7 @@ class PysbSimulator(Simulator):
             if plan.clock is not None:
                 initials[index[plan.clock]] = start
             values = {plan.names[name]: v for name, v in state.items() if name not in plan.species}
-            # From 0 where that makes no difference: late in a run, a short step is lost in rounding.
+            # From 0 where it can be: late in a run, a short step is lost in rounding.
             span = np.linspace(start, end, points) - (0 if self._timed else start)
             solve = self._ode if self.job.method == "ode" else self._ssa
             table = solve(span, initials, values, seeds)

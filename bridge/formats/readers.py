@@ -46,7 +46,8 @@ def load(source: Any) -> Model:
     if "libsbml" in packages and hasattr(source, "getSBMLDocument"):
         return _from_libsbml(source.getSBMLDocument())
     raise InputError(
-        f"can't load a {type(source).__name__}: give an example's name, a path, a pysb.Model or a libSBML document"
+        f"can't load a {type(source).__name__}: give an example's name, a path, "
+        "a pysb.Model or a libSBML document"
     )
 
 

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 
 TARGETS = ("copasi", "roadrunner", "gillespy2")
 _PROPENSITIES = (
-    "The kinetic laws are propensities, for the SSA of {}: 2 A reacts at A(A - 1). They are not for "
+    "The kinetic laws are propensities, for the SSA of {}: 2 A reacts at A(A - 1). "
+    "They are not for "
     "COPASI or for an ODE solver."
 )
 _FLAGS = {"target": "--for"}
@@ -77,7 +78,10 @@ def advice(model: Model, path: Path, to: str | None, options: Options) -> Iterat
     ):
         offs = [rate for each in model.complexes.values() for rate in step_rates(model, each)[1]]
         if max(offs, default=0) > STIFF:
-            yield f"Off rates reach {max(offs):.0e}/s, which can stop COPASI's integrator; for COPASI, add --for copasi."
+            yield (
+                f"Off rates reach {max(offs):.0e}/s, which can stop COPASI's integrator; "
+                "for COPASI, add --for copasi."
+            )
 
 
 def _check_form(name: str, form: str) -> None:
@@ -102,7 +106,8 @@ def network_for_sbml(model: Model, form: str, target: str | None) -> Network:
     if target in (None, "copasi") and (target or model.host is None):
         for name in corrected_by_copasi(network):
             warn(
-                f"COPASI's SSA multiplies the `rate` of {name!r} by (A - 1)/A unless its model is set to stochastic"
+                f"COPASI's SSA multiplies the `rate` of {name!r} by (A - 1)/A unless its model is "
+                "set to stochastic"
             )
     if target is None:
         return network
@@ -237,7 +242,8 @@ def write_omex(model: Model, path: Path, options: Options) -> None:
         and with_propensities(network) != network
     ):
         warn(
-            "this archive's law for 2 A is right in COPASI's SSA; use --for roadrunner for tools built on libRoadRunner"
+            "this archive's law for 2 A is right in COPASI's SSA; "
+            "use --for roadrunner for tools built on libRoadRunner"
         )
     others = {} if model.host else {"model.toml": toml_text(model.to_dict())}
     with replacing(path) as scratch:

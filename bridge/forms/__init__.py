@@ -1,5 +1,6 @@
 """A model as a reaction network, in one of several forms."""
 
+from bridge.forms.assembly import Form
 from bridge.forms.energy import EnergyForm
 from bridge.forms.kinetics import check_kinetics
 from bridge.forms.rules import RulesForm
@@ -9,7 +10,12 @@ from bridge.model.model import Model
 from converters.errors import InputError, unknown
 from converters.network import Network
 
-FORMS = {"states": StatesForm, "variables": VariablesForm, "rules": RulesForm, "energy": EnergyForm}
+FORMS: dict[str, type[Form]] = {
+    "states": StatesForm,
+    "variables": VariablesForm,
+    "rules": RulesForm,
+    "energy": EnergyForm,
+}
 
 
 def expand(model: Model, form: str = "states", whole: bool = False) -> Network:

@@ -410,6 +410,7 @@ class Form(ABC):
             )
         if infinite:
             paragraphs.append(
-                f"Infinite, and left out with the states that they forbid: {', '.join(sorted(infinite))}."
+                "Infinite, and left out with the states that they forbid: "
+                f"{', '.join(sorted(infinite))}."
             )
         return "\n\n".join(filter(None, paragraphs))

@@ -37,7 +37,7 @@ class EnergyForm(RulesForm):
                 )
 
     def _activity(self, ligand: Ligand) -> Expr:
-        """The concentration that one molecule gives; for a ligand held as a parameter, that all give."""
+        """The concentration of one molecule; of all, for a ligand held as a parameter."""
         held = [Sym(ligand.species)] if ligand.species in self.held else []
         return mul(ligand.free_fraction, *held) / self.omega
 

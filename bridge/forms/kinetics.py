@@ -176,6 +176,7 @@ def _check_reach(model: Model, complex_: Complex, steps: list[Step]) -> None:
     if not reached.all():
         state = complex_.describe(names_of(int(states[~reached][0]), complex_.variables))
         raise InputError(
-            f"{int((~reached).sum())} allowed state(s) can't be reached from the initial state, such "
+            f"{int((~reached).sum())} allowed state(s) can't be reached from the initial state, "
+            "such "
             f"as {state}. Give a variable an on rate, add a transition, or forbid them"
         )

@@ -131,7 +131,8 @@ def contexts(
             found += 1
             if found > MAX_CONTEXTS:
                 raise LimitError(
-                    f"this needs more rules than the limit of {MAX_CONTEXTS:,}; use --form variables"
+                    f"this needs more rules than the limit of {MAX_CONTEXTS:,}; "
+                    "use --form variables"
                 )
             yield known
             continue

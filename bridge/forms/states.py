@@ -46,7 +46,7 @@ class StatesForm(Form):
         for mask in states.tolist():
             ones = names_of(mask, variables)
             ids.append(
-                named.pop(mask, None)
+                named.pop(mask, "")
                 or self.namer.fresh("_".join([complex_.name, *(ones or ["empty"])]))
             )
             bits = tuple(mask >> bit & 1 for bit in range(len(variables)))

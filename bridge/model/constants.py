@@ -104,12 +104,18 @@ def _host_volume(scope: Scope, host: Network, strict: bool = True) -> Expr | Non
         size = scope.values[each.id] * litres
         usable = each.constant and each.dimensions in (3, None) and size > 0
         if used and not usable:
-            cause = f"the compartment {each.id!r} is not a constant volume, so it has no molar concentrations"
+            cause = (
+                f"the compartment {each.id!r} is not a constant volume, "
+                "so it has no molar concentrations"
+            )
             raise scope.document.fault(("include",), cause, UnsupportedError)
         if usable:
             sizes[size] = Sym(each.id) * litres
     if used and len(sizes) > 1:
-        cause = f"a model has one volume, but its species are in {abridged(sorted(used))}, of different sizes"
+        cause = (
+            f"a model has one volume, but its species are in {abridged(sorted(used))}, "
+            "of different sizes"
+        )
         raise scope.document.fault(("include",), cause, UnsupportedError)
     return next(iter(sizes.values())) if len(sizes) == 1 else None
 

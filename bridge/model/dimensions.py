@@ -46,7 +46,8 @@ class Dimensions:
                 if part not in plain and not literally:
                     assert part is not None
                     raise InputError(
-                        f"{expr.name}() takes a plain number, but {show(arg)} is in {describe(part)}"
+                        f"{expr.name}() takes a plain number, but {show(arg)} is in "
+                        f"{describe(part)}"
                     )
             return NUMBER
         factors = [(part, power) for part, power in zip(parts, powers) if power]
@@ -73,7 +74,8 @@ class Dimensions:
         if found not in (None, plain) and (found != NUMBER or self._states_units(expr)):
             assert found is not None
             raise InputError(
-                f"wrong dimension: {show(expr)} is in {describe(found)}, but this needs {describe(wanted)}"
+                f"wrong dimension: {show(expr)} is in {describe(found)}, "
+                f"but this needs {describe(wanted)}"
             )
         if found is None and literal not in (None, NUMBER, plain) and _has_only_counts(expr):
             assert literal is not None

@@ -91,7 +91,7 @@ class Energy:
         return self._possible({term: total for term, total in sums.items() if total != ZERO})
 
     def bound(self, ligand: str) -> dict[Term, float]:
-        """n(s). Its terms stay even in forbidden states: the first-order ones say what a flip takes up."""
+        """n(s). Terms of forbidden states stay: the first-order ones say what a flip takes up."""
         rounded = {term: round(n, 9) for term, n in self._bound.get(ligand, {}).items()}
         return {term: n for term, n in rounded.items() if n}
 
@@ -134,7 +134,8 @@ class Energy:
         if (total < 0).any():
             ones = names_of(int(states[total < 0][0]), names)
             raise InputError(
-                f"the energy is minus infinity{' where ' * bool(ones)}{' = '.join([*ones, '1'] if ones else [])}; "
+                "the energy is minus "
+                f"infinity{' where ' * bool(ones)}{' = '.join([*ones, '1'] if ones else [])}; "
                 "to forbid s2 without s1, write inf*s2*(1 - s1)"
             )
         return covering_patterns(states[total > 0], states[total == 0], names)

@@ -153,7 +153,7 @@ def check_format(document: Document) -> None:
 
 
 def _merged(earlier: Document, later: Document) -> Document:
-    """Later definitions win, key by key. Events and transitions add up, unless they are the same one."""
+    """Later definitions win, key by key. Distinct events and transitions add up."""
     places = {**earlier.places, **later.places}
 
     def merge(key: Key, old: Any, new: Any) -> Any:
@@ -165,7 +165,8 @@ def _merged(earlier: Document, later: Document) -> Document:
             return {**old, **{n: merge((*key, n), old.get(n), value) for n, value in new.items()}}
         if key[2:] == ("energy",) and isinstance(old, str) and isinstance(new, Mapping):
             warn(
-                f"{later.where(key)}: these parts replace the included energy; they add to it only if it has named parts too"
+                f"{later.where(key)}: these parts replace the included energy; "
+                "they add to it only if it has named parts too"
             )
         if (
             key[-1:] in (("events",), ("transitions",))

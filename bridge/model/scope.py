@@ -66,7 +66,8 @@ class Scope:
             if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
                 raise InputError(f"expected a number, or a formula in quotes, not {kind_of(value)}")
             if not isinstance(value, str):
-                if value != value or 1e308 < abs(value) < math.inf:
+                size: Any = abs(value)  # an integer may be too large for a float
+                if size != size or 1e308 < size < math.inf:
                     raise InputError("the value is not a number, or is too large")
                 return Num(float(value))
             expr = parse_formula(value, self.kinds, self.scale, self.thermal)

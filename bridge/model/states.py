@@ -54,7 +54,8 @@ def allowed_states(complex_: Complex) -> States:
 
 def _too_many(complex_: Complex) -> LimitError:
     return LimitError(
-        f"the complex {complex_.name} has {len(complex_.on)} variables and {size_in_words(complex_)} "
+        f"the complex {complex_.name} has {len(complex_.on)} variables and "
+        f"{size_in_words(complex_)} "
         f"states; the limit for listing them is {MAX_STATES:,} states and {MAX_LISTED_VARIABLES} "
         "variables. `equilibrium`, the engine `native` and `--form variables` need no list"
     )

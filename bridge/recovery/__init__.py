@@ -57,7 +57,8 @@ class Recovery:
         if self.lists_all:
             return lines + [f"adjusted {fix}" for fix in listed]
         return lines + [
-            f"{len(listed)} constant(s) changed to close the cycles exactly; the largest change is {fix}"
+            f"{len(listed)} constant(s) changed to close the cycles exactly; "
+            f"the largest change is {fix}"
             for fix in listed[:1]
         ]
 
@@ -70,12 +71,15 @@ class Recovery:
 
     def __str__(self) -> str:
         lines = [
-            f"{each['name']}: {len(each['variables'])} variable(s), {each['states']} states, {each['terms']} term(s)"
-            + f"; binds {', '.join(each['ligands'])}" * bool(each["ligands"])
+            f"{each['name']}: {len(each['variables'])} variable(s), {each['states']} states, "
+            f"{each['terms']} term(s)"
+            + f"; binds {', '.join(each['ligands'])}"
+            * bool(each["ligands"])
             for each in self.to_dict()["complexes"]
         ] or [f"No complex was found in {self.model.name}."]
         lines += [
-            "The names and terms are from the file's own annotation, which agrees with its reactions."
+            "The names and terms are from the file's own annotation, "
+            "which agrees with its reactions."
         ] * (self.origin == "annotation")
         lines += ["What a model file can't say stays in SBML, which it includes."] * (
             self.model.host is not None
@@ -97,14 +101,16 @@ def recover_model(model: Model, repair: bool, tolerance: float) -> Recovery:
             return Recovery(from_annotation(network), "annotation")
         except BridgeError as error:
             warn(
-                f"the file's annotation no longer describes it, so its reactions are recovered afresh: {error}"
+                "the file's annotation no longer describes it, "
+                f"so its reactions are recovered afresh: {error}"
             )
     by_state = unfolded(network) if counts_molecules(model) else None
     if by_state is not None:
         found, repairs, adjustments = recover_afresh(by_state, repair, tolerance)
         if found.complexes:
             warn(
-                "pairs of species that are 0 or 1 were read as binary variables, which is their meaning under SSA"
+                "pairs of species that are 0 or 1 were read as binary variables, "
+                "which is their meaning under SSA"
             )
             return Recovery(found, "structure", repairs, adjustments, repair)
     found, repairs, adjustments = recover_afresh(network, repair, tolerance)

@@ -35,7 +35,7 @@ _UNCHANGED = 1e-8
 def recover_afresh(
     network: Network, repair: bool, tolerance: float
 ) -> tuple[Model, list[Fix], list[Fix]]:
-    """The model, the constants that the repair changed, and those that closing the cycles exactly did."""
+    """The model, the constants changed by the repair, and those changed to close cycles exactly."""
     facts = Facts(network)
     pairing = pairing_of(facts)
     steady = [pair for pair in pairing.pairs if pair.steady]

@@ -24,7 +24,7 @@ from converters.transform import renamed
 
 
 def from_annotation(network: Network) -> Model:
-    """The source, with any values that were edited since. An `InputError` says where it is stale."""
+    """The source, with any values edited since. An `InputError` says where it is stale."""
     try:
         stored = json.loads(network.source)
         document, form = Document(dict(stored["model"])), str(stored["form"])
@@ -128,7 +128,7 @@ def _with_edited_states(model: Model, values: Mapping[str, float], form: str) ->
 
 
 def _compare(expected: Network, network: Network, facts: Facts) -> None:
-    """Both must have the same reactions, at the same rates for any amounts, before and after each event."""
+    """Both must have the same reactions and rates, at any amounts, before and after each event."""
     known = set(network.ids)
     expected = renamed(expected, {name: _escaped(name, known) or name for name in expected.ids})
     ours, theirs = (equations_of(each, "a model file") for each in (expected, network))
@@ -204,7 +204,7 @@ def _value(equations: Equations, formula: Expr, state: Mapping[str, Any], time: 
 def _rates(
     equations: Equations, state: Mapping[str, Any], time: float, moving: set[str]
 ) -> dict[Any, tuple[str, Any, Any]]:
-    """For each net change and set of reactants: a reaction's id, the total rate, and the total propensity."""
+    """For each pair of sides: a reaction's id, the total rate, and the total propensity."""
     values = equations.values_of(
         equations.definitions.keys() | equations.starts.keys(), state, time
     )

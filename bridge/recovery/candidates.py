@@ -141,7 +141,8 @@ def _merged(edges: list[Edge]) -> list[Edge]:
         if other is not edge:
             if (other.taken, other.released) != (edge.taken, edge.released):
                 raise NotAComplexError(
-                    f"{other.pair.ids[0]} and {edge.pair.ids[0]} join the same two states in different ways"
+                    f"{other.pair.ids[0]} and {edge.pair.ids[0]} join the same two states in "
+                    "different ways"
                 )
             forward, reverse = (
                 a._replace(ids=a.ids + b.ids, constant=a.constant + b.constant)

@@ -54,7 +54,7 @@ class Draft:
         return self._constants[key]
 
     def sums_over(self, states: Sequence[str]) -> dict[str, Table]:
-        """The network's rules and observables that are weighted sums of these states, with the weights."""
+        """The weights of each rule or observable that is a weighted sum of these states."""
         index = {name: place for place, name in enumerate(states)}
         found = {}
         for name, formula in self.facts.definitions.items():

@@ -123,7 +123,7 @@ def _disorder(values: Table) -> float:
 def rate_formula(
     states: States, values: Table, variables: Sequence[str], leaf: Callable[[float], Expr]
 ) -> Expr:
-    """By cases, or as k·x^s1·y^s2 where each variable multiplies the rate by a factor of its own."""
+    """By cases, or as k·x^s1·y^s2 where each variable has a factor of its own."""
     distinct = len({f"{value:.11g}" for value in values})
     if distinct > 2 and values.min() > 0:
         logs = polynomial(states, np.log(values), 1e-11)

@@ -37,7 +37,10 @@ def equation(left: Side, right: Side, arrow: str = "->") -> str:
 
 
 def as_tables(network: Network, draft: Draft, defined: set[str]) -> dict[str, Any]:
-    """The tables, or an `UnsupportedError` for what they can't say. `defined` are the complexes' names."""
+    """The tables, or an `UnsupportedError` for what they can't say.
+
+    `defined` are the names that the complexes define.
+    """
     if network.rate_rules or network.algebraic_rules or network.constraints:
         raise UnsupportedError("rate rules, algebraic rules or constraints")
     if any(s.conversion_factor for s in network.species) or any(
@@ -100,7 +103,7 @@ class _Translation:
         return self.aliases[name].name if name in self.aliases else name
 
     def _parameters(self) -> Iterator[tuple[str, float | str]]:
-        """Those that are used. An initial assignment holds only at time 0, so it becomes its value."""
+        """Those that are used. An initial assignment holds only at time 0, so its value does."""
         wanted = needed_by(self.used, self.rules)
         for name in self.network.starts:
             if name in wanted and name not in self.moving and name not in self.defined:

@@ -216,7 +216,7 @@ class Encoded:
         return whole if len(whole) <= 85 else parts
 
     def _on(self, label: str, mask: int, edges: Sequence[Edge]) -> str:
-        """The on rate over every context where both ends are allowed; 0 where there is no reaction."""
+        """The on rate in each context where both ends are allowed; 0 where no reaction is."""
         pattern = int(self.labels[edges[0].source]) & mask
         starts = self.labels[
             (self.labels & mask == pattern) & np.isin(self.labels ^ mask, self.labels)
@@ -280,7 +280,7 @@ class Encoded:
 
 
 def _direction(edges: Sequence[Edge]) -> tuple[int, int, bool]:
-    """How many different uptakes and constants a class has this way, and whether it is unbinding."""
+    """How many different uptakes and constants a class has this way, and if it is unbinding."""
     unbinds = all(edge.released and not edge.taken for edge in edges)
     return (
         len({edge.taken for edge in edges}),
@@ -301,7 +301,8 @@ def _standard(counts: Mapping[int, float], energy: Mapping[int, float]) -> float
 
 def _common_name(states: Sequence[str], draft: Draft) -> str:
     for names in (states, [draft.label(name) for name in states]):
-        stem = re.sub(r"[_\d]+$", "", os.path.commonprefix(list(names)))
+        shared = os.path.commonprefix(list(names))  # noqa: RUF071 (these are names, not paths)
+        stem = re.sub(r"[_\d]+$", "", shared)
         if len(stem) > 1 and stem not in ("species", "mw"):
             return stem
     return "complex"

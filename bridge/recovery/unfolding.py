@@ -103,7 +103,7 @@ class _Unfolding:
         ]
         start = frozenset(name for name in self.members if self.facts.values[name])
         self._id(start)
-        reactions = []
+        reactions: list[Reaction] = []
         while self.pending:
             reactions += self._leaving(self.pending.popleft(), involved)
         home = next(each.compartment for each in network.species if each.id in self.members)

@@ -54,7 +54,8 @@ def run_model(
     chosen, method = choose(engine, method, counts_molecules(model))
     if method == "ssa" and model.scale.molecules != 1:
         warn(
-            f"SSA takes each amount for a count of molecules, though the unit of {model.name} is not the molecule"
+            "SSA takes each amount for a count of molecules, "
+            f"though the unit of {model.name} is not the molecule"
         )
     names, axes = outputs_of(model, outputs), axes_of(model, scan)
     shape = (*(len(axis.values) for axis in axes), 2 if summary else runs, len(names), points)

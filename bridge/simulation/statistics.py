@@ -36,7 +36,8 @@ def statistics(result: xr.Dataset, burn_in: float | str | None = None) -> xr.Dat
     stretches = 1 if result.sizes["run"] >= _ENOUGH_RUNS else -(-_BLOCKS // result.sizes["run"])
     if kept.sizes["time"] < 2 * stretches:
         raise InputError(
-            f"only {kept.sizes['time']} points are left after the burn-in, and {2 * stretches} are needed; "
+            f"only {kept.sizes['time']} points are left after the burn-in, "
+            f"and {2 * stretches} are needed; "
             "ask for more points, or a shorter burn-in"
         )
     gaps = np.diff(kept["time"].values)
@@ -92,5 +93,6 @@ def _warn_if_short(found: xr.Dataset, blocks: int) -> None:
     ]
     if short:
         warn(
-            f"the run is short for how slowly {abridged(short)} change(s), so the errors are too small; run for longer, or use {_ENOUGH_RUNS} runs"
+            f"the run is short for how slowly {abridged(short)} change(s), "
+            f"so the errors are too small; run for longer, or use {_ENOUGH_RUNS} runs"
         )

@@ -90,7 +90,8 @@ class _Parser:
         return Op("add", tuple(terms)) if len(terms) > 1 else terms[0]
 
     def _product(self) -> Expr:
-        top, bottom = [self._signed()], []
+        top = [self._signed()]
+        bottom: list[Expr] = []
         while sign := self._take("*", "/"):
             (top if sign == "*" else bottom).append(self._signed())
         parts = [
@@ -224,7 +225,8 @@ class _Parser:
                     number = self.tokens[0].text
                     warn(
                         f"in {self.text!r}, {word.text!r} is the model's own name; write "
-                        f"'{number} /{word.text}' for the unit, or '{number} / {word.text}' to keep this"
+                        f"'{number} /{word.text}' for the unit, "
+                        f"or '{number} / {word.text}' to keep this"
                     )
                 return False
         if word.text in self.names and not sign and not units:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from bridge.forms.kinetics import edges
 from bridge.model.model import Model
-from bridge.model.parts import Complex
+from bridge.model.parts import Complex, Pattern
 from bridge.model.states import allowed_states, count_states, size_in_words
 from bridge.model.steps import steps_of
 from converters.errors import InputError, LimitError, unknown
@@ -35,7 +35,8 @@ def diagram_of(model: Model, graph: str = "both") -> Figure:
         count = count_states(complex_) or math.inf
         if graph == "states" and count > MAX_DRAWN_STATES:
             raise LimitError(
-                f"{complex_.name} has {size_in_words(complex_)} states; a drawing holds {MAX_DRAWN_STATES}"
+                f"{complex_.name} has {size_in_words(complex_)} states; "
+                f"a drawing holds {MAX_DRAWN_STATES}"
             )
         panels += [(draw_interactions, complex_)] if graph != "states" else []
         panels += (
@@ -56,17 +57,18 @@ def draw_interactions(axes: Axes, complex_: Complex) -> None:
     """A variable is a large node. A term is a small one, joined to the variables that it needs."""
     graph = nx.Graph()
     graph.add_nodes_from(complex_.on)
-    labels = {term: show(coefficient) for term, coefficient in complex_.terms.items() if term}
-    labels |= dict.fromkeys(complex_.forbidden, "∞")  # type: ignore[arg-type]
+    labels: dict[Any, str] = {term: show(value) for term, value in complex_.terms.items() if term}
+    labels |= dict.fromkeys(complex_.forbidden, "∞")
     for term in labels:
-        ones, zeros = (term, frozenset()) if isinstance(term, frozenset) else term
+        ones, zeros = Pattern(term) if isinstance(term, frozenset) else term
         for name in complex_.ordered(ones | zeros):
             graph.add_edge(
                 term, name, weight=1 if len(ones | zeros) > 1 else 0.6, dashed=name in zeros
             )
     if len(graph) > MAX_DRAWN_NODES:
         raise LimitError(
-            f"{complex_.name} has {len(graph)} variables and terms; a drawing holds {MAX_DRAWN_NODES}"
+            f"{complex_.name} has {len(graph)} variables and terms; "
+            f"a drawing holds {MAX_DRAWN_NODES}"
         )
     at = _layout(graph)
     small = len(graph) <= _LABELLED_NODES
@@ -109,13 +111,14 @@ def draw_interactions(axes: Axes, complex_: Complex) -> None:
     _finish(axes, f"{complex_.name}: interactions")
 
 
-def _layout(graph: Any) -> Any:
+def _layout(graph: Any) -> dict[Any, tuple[float, float]]:
     """Kamada and Kawai's, with separate parts kept at arm's length rather than infinitely far."""
     lengths = dict(nx.shortest_path_length(graph, weight="weight"))
     far = max(max(row.values()) for row in lengths.values()) + 1
-    return nx.kamada_kawai_layout(
+    at = nx.kamada_kawai_layout(
         graph, dist={a: {b: lengths[a].get(b, far) for b in graph} for a in graph}
     )
+    return {node: (x, y) for node, (x, y) in at.items()}
 
 
 def draw_states(axes: Axes, complex_: Complex) -> None:
@@ -132,11 +135,12 @@ def draw_states(axes: Axes, complex_: Complex) -> None:
         at[row] = [(place - (len(row) - 1) / 2, -level) for place in range(len(row))]
     links = [(at[a], at[b]) for step in steps_of(complex_) for a, b in zip(*edges(step, states))]
     axes.add_collection(LineCollection(links, colors="0.55", linewidths=0.9, zorder=1))
-    axes.scatter(*at.T, s=0)
+    axes.scatter(at[:, 0], at[:, 1], s=0)
     box = {"boxstyle": "round,pad=0.3", "facecolor": "white", "edgecolor": "0.3"}
-    for label, place in zip(labels, at):
+    for label, (x, y) in zip(labels, at):
         axes.text(
-            *place,
+            x,
+            y,
             label,
             ha="center",
             va="center",

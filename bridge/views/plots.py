@@ -72,7 +72,8 @@ def _usual(result: xr.Dataset) -> list[str]:
 def _panels(names: list[str]) -> tuple[Figure, dict[str, Axes]]:
     if len(names) > _MOST_PANELS:
         warn(
-            f"the plot shows the first {_MOST_PANELS} of {len(names)} outputs; choose others with --outputs"
+            f"the plot shows the first {_MOST_PANELS} of {len(names)} outputs; "
+            "choose others with --outputs"
         )
         names = names[:_MOST_PANELS]
     columns = 1 if len(names) <= 2 else 2 if len(names) <= 4 else 3

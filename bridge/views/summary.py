@@ -19,7 +19,8 @@ def summary_of(model: Model) -> str:
     lines = [model.name]
     if model.complexes or model.reactions:
         lines[0] += (
-            f": volume {model.values[model.volume_name]:g} L, RT {model.values[model.thermal_name]:g} kcal/mol"
+            f": volume {model.values[model.volume_name]:g} L, "
+            f"RT {model.values[model.thermal_name]:g} kcal/mol"
         )
     for complex_ in model.complexes.values():
         lines += ["", *_complex(model, complex_)]
@@ -59,7 +60,8 @@ def _complex(model: Model, complex_: Complex) -> list[str]:
         rows.append(
             [
                 "ligand",
-                f"{ligand.symbol} = {standard:g} - RT ln({f'{fraction:.4g} ' * (fraction != 1)}[{ligand.species}])",
+                f"{ligand.symbol} = {standard:g} - RT "
+                f"ln({f'{fraction:.4g} ' * (fraction != 1)}[{ligand.species}])",
             ]
         )
     if complex_.forbidden:
@@ -98,4 +100,5 @@ def _network(network: Network) -> str:
         "events": network.events,
     }
     counted = ", ".join(f"{len(items)} {label}" for label, items in sizes.items() if items)
-    return f"network {network.id}: {counted}\n  {abridged((each.id for each in network.species), 12)}".rstrip()
+    species = abridged((each.id for each in network.species), 12)
+    return f"network {network.id}: {counted}\n  {species}".rstrip()

@@ -50,7 +50,8 @@ def generate_network(bngl: str, options: str = "", place: str = "BNGL") -> str:
             )
         except subprocess.TimeoutExpired:
             raise LimitError(
-                f"{place}: BioNetGen is still finding new species after the limit of {MAX_SECONDS} s; "
+                f"{place}: BioNetGen is still finding new species after the limit of "
+                f"{MAX_SECONDS} s; "
                 "bound the network with generate_network({max_stoich=>...})"
             ) from None
         net = Path(folder, "model.net")
@@ -58,6 +59,7 @@ def generate_network(bngl: str, options: str = "", place: str = "BNGL") -> str:
             said = done.stderr + done.stdout
             abort = re.search(r"ABORT:(.*)", done.stderr or done.stdout, re.DOTALL)
             raise InputError(
-                f"{place}: BioNetGen rejects it: {' '.join((abort[1] if abort else said).split())[:600]}"
+                f"{place}: BioNetGen rejects it: "
+                f"{' '.join((abort[1] if abort else said).split())[:600]}"
             )
         return net.read_text(encoding="utf-8", errors="replace")

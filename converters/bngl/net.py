@@ -131,7 +131,7 @@ class _Reader:
         return ListedReaction(rule.split(",")[0].strip() or "reaction", reactants, products, law)
 
     def _factor(self, factor: float, conversion: str) -> Expr:
-        """BioNetGen rounds to 8 digits, with the volume multiplied in. Undo both, so that it stays live."""
+        """BioNetGen multiplies the volume in, and rounds to 8 digits. Undo both."""
         volume = parse_infix(conversion, self.names) if conversion else Num(1.0)
         formulas = self.result.formulas
         wanted = in_order({name: formulas[name] for name in needed_by(names_in(volume), formulas)})

@@ -16,7 +16,8 @@ def write_bngl(plan: Plan) -> str:
     changing = depending_on([*plan.observables, *timed], plan.expressions)
     if timed:
         warn(
-            "BioNetGen's stochastic simulators update a rate that depends on time only when a reaction fires"
+            "BioNetGen's stochastic simulators update a rate that depends on time only when a "
+            "reaction fires"
         )
     calls = {name: Sym(f"{name}()") for name in changing if name in plan.expressions}
     texts = {

@@ -37,7 +37,8 @@ def refuse_unsupported(network: Network) -> None:
         if rule.per in resized:
             raise refusal(
                 TARGET,
-                f"the rate rule for the concentration of {rule.target!r}, in a compartment that changes",
+                f"the rate rule for the concentration of {rule.target!r}, "
+                "in a compartment that changes",
                 _ELSEWHERE,
             )
     for each in network.species:

@@ -24,7 +24,7 @@ def importable(plan: Plan, original: Network) -> Network:
     """No rules, no boundary species, no units on numbers, and no integer arithmetic."""
     namer = Namer([*plan.names, *plan.names.values(), *original.ids])
     home, one = namer.fresh("compartment"), namer.fresh("one")
-    about = {each.id: each.meta for each in (*original.species, *original.parameters)}
+    about = {e.id: e.meta for group in (original.species, original.parameters) for e in group}
     stepping = {name for event in plan.events for name in event.values}
     if plan.events:
         warn(

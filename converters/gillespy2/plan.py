@@ -156,7 +156,7 @@ class _Planner:
         def is_refused(name: str) -> bool:
             return name in _RESERVED or name.startswith("_") or any(name in f for f in called)
 
-        ids = [*species, *parameters, *(each.id for each in (*reactions, *events))]
+        ids = [*species, *parameters, *(r.id for r in reactions), *(e.id for e in events)]
         return Plan(
             equations.network.id,
             species,

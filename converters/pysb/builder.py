@@ -37,7 +37,10 @@ def install(model: Any, components: Iterable[Any], initials: list[Any]) -> None:
 def components_of(
     plan: Plan, model: Any, given: Mapping[str, Any]
 ) -> tuple[dict[str, Any], list[Any]]:
-    """The new components and initial conditions, not yet in the model. `given` has what exists already, by name."""
+    """The new components and initial conditions, not yet in the model.
+
+    `given` has what exists already, by name.
+    """
     made = dict(given)
 
     def add(kind: Any, name: str, *args: Any, **options: Any) -> None:

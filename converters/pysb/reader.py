@@ -33,7 +33,8 @@ def read_pysb(model: Any, place: str = "the PySB model") -> Network:
     for rule in model.rules:
         if rule.total_rate:
             raise UnsupportedError(
-                f"{place}: the rule {rule.name!r} has total_rate, which has no meaning in an expanded network"
+                f"{place}: the rule {rule.name!r} has total_rate, "
+                "which has no meaning in an expanded network"
             )
     if not model.rules:
         raise InputError(f"{place} has no rules")

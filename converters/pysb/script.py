@@ -24,7 +24,8 @@ def script(plan: Plan) -> str:
     called = set(re.findall(r"(\w+)\(", "\n".join(expressions))).intersection(SYMPY_NAMES)
     imports, helpers = embedded("converters.rulebased.symmetry", "converters.pysb.preload")
     imports.append(
-        "from pysb import Annotation, EnergyPattern, Expression, Initial, Model, Monomer, Observable, Parameter, "
+        "from pysb import Annotation, EnergyPattern, Expression, Initial, Model, Monomer, "
+        "Observable, Parameter, "
         "Rule, time"
     )
     if called:
@@ -35,7 +36,8 @@ def script(plan: Plan) -> str:
         ["Model()", f"model.name = {plan.name!r}"],
         [_monomer(name, sites) for name, sites in plan.monomers.items()],
         [
-            f"Parameter({name!r}, {python_number(value)}{', nonnegative=False' * (name in plan.signed)})"
+            f"Parameter({name!r}, "
+            f"{python_number(value)}{', nonnegative=False' * (name in plan.signed)})"
             for name, value in plan.parameters.items()
         ],
         [f"Observable({name!r}, {_side(patterns)})" for name, patterns in plan.observables.items()],

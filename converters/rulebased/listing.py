@@ -64,14 +64,14 @@ def network_of(listing: Listing) -> Network:
     groups = dict(listing.groups)
     namer = Namer([*listing.formulas, *groups])
     ids, metas = [], []
-    for index, each in enumerate(listing.species):
-        own = re.fullmatch(r"m_(\w+)\(\)", each.label)
+    for index, (written, *_) in enumerate(listing.species):
+        own = re.fullmatch(r"m_(\w+)\(\)", written)
         if own and groups.get(own[1]) == {index: 1}:  # one of our own exports
             del groups[own[1]]
             ids.append(own[1])
         else:
-            ids.append(namer.fresh(_readable(each.label, listing.sites)))
-        metas.append(listing.about.get(each.label.removesuffix("()")) or Meta(each.label))
+            ids.append(namer.fresh(_readable(written, listing.sites)))
+        metas.append(listing.about.get(written.removesuffix("()")) or Meta(written))
     home = namer.fresh("compartment")
     amounts = {amount_of(index).name: Sym(name) for index, name in enumerate(ids)}
     formulas = in_order(listing.formulas)
@@ -81,7 +81,7 @@ def network_of(listing: Listing) -> Network:
         if names_in(formula) or "time" in operators_in(formula)
     }
     uses = Counter(each.rule for each in listing.reactions)
-    reactions = []
+    reactions: list[Reaction] = []
     for each in listing.reactions:
         left, right = (
             participants(Counter(ids[i] for i in side)) for side in (each.reactants, each.products)
@@ -133,9 +133,7 @@ def _readable(label: str, declared: Mapping[str, list[str]]) -> str:
         shown = []
         order = {site: index for index, site in enumerate(declared.get(name, []))}
         found = re.findall(r"(\w+)(?:~(\w+))?((?:!\d+)*)", sites)
-        for _, _, site, state, bond in sorted(
-            (order.get(f[0], 0), i, *f) for i, f in enumerate(found)
-        ):
+        for site, state, bond in sorted(found, key=lambda each: order.get(each[0], 0)):
             if bond or state == SITE_STATES[1]:
                 shown.append(site + bond.replace("!", ""))
             if state and state not in SITE_STATES:

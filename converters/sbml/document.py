@@ -50,7 +50,7 @@ def parse(text: str, path: Path | None = None) -> Any:
 
 
 def _is_cosmetic(error: Any) -> bool:
-    """About an annotation (104xx), notes (108xx) or a drawing: nothing that touches the dynamics."""
+    """About an annotation (104xx), notes (108xx) or a drawing, and so not the dynamics."""
     drawn = any(
         name == error.getPackage() or f"Package {name} " in error.getMessage()
         for name in _DRAWING_ONLY
@@ -144,7 +144,8 @@ def _refuse_packages(document: Any, place: str) -> None:
             )
     if left_out:
         warn(
-            f"{place}: its {' and '.join(left_out)} information is left out; that does not affect the dynamics"
+            f"{place}: its {' and '.join(left_out)} information is left out; "
+            "that does not affect the dynamics"
         )
 
 

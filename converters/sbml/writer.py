@@ -45,7 +45,7 @@ LEVELS = {"3.2": (3, 2), "3.1": (3, 1), "2.4": (2, 4), "3": (3, 2), "2": (2, 4)}
 
 
 def write_sbml(network: Network, level: int | str = 3) -> str:
-    """SBML text. `level` is 3 (Version 2 where that does no harm), "3.2", "3.1", or 2 (Version 4)."""
+    """SBML text. `level` is 3 (Version 2 where it does no harm), "3.2", "3.1", or 2 (Version 4)."""
     if str(level) not in LEVELS:
         raise InputError(unknown("SBML level", str(level), LEVELS))
     reclaim_classes()
@@ -57,7 +57,8 @@ def write_sbml(network: Network, level: int | str = 3) -> str:
         wanted = (3, 1)
     for element in _newer(network, wanted[0]) if wanted != (3, 2) else ():
         raise UnsupportedError(
-            f"SBML Level {wanted[0]} Version {wanted[1]} can't express {element}; Level 3 Version 2 can"
+            f"SBML Level {wanted[0]} Version {wanted[1]} can't express {element}; "
+            "Level 3 Version 2 can"
         )
     if wanted[0] == 2:  # it has no symbol for Avogadro's number
         value = Num(CONSTANTS["avogadro"])

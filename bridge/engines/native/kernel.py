@@ -91,7 +91,7 @@ def advance(
     entries, weights, sums, x, stack, truth, clock = state
     now, due, fired = clock[0], clock[1], clock[2]
     total, pause = weights[0], min(times[row], stop)
-    why, node, work = TIRED, _U(0), 0
+    why, node, work = TIRED, _U(0), np.int64(0)
     while work < _WORK_PER_CALL:
         if math.isnan(due):
             due = now + generator.standard_exponential() / total if total > 0 else math.inf

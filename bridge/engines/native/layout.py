@@ -149,7 +149,8 @@ class Layout:
             self._parents += [number] * width
 
     def _scripts(self) -> list[int]:
-        slots, scripts = self.programs.slots, []
+        slots = self.programs.slots
+        scripts: list[int] = []
         for row, node in zip(self._rows, self._tree):
             if not node.children and node.channel >= 0:
                 row[kernel.CHANNEL] = len(scripts)

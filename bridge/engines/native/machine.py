@@ -11,20 +11,8 @@ OPERATORS = (
     *("end", "load", "add", "mul", "div", "pow", "min", "max", "rem", "quotient"),
     *("lt", "le", "gt", "ge", "eq", "ne", "and", "or", "xor", "if"),
     *("neg", "not", "exp", "ln", "log10", "abs", "floor", "ceil", "factorial"),
-    *(
-        "sin",
-        "cos",
-        "tan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "asin",
-        "acos",
-        "atan",
-        "asinh",
-        "acosh",
-        "atanh",
-    ),
+    *("sin", "cos", "tan", "sinh", "cosh", "tanh"),
+    *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
 )
 (END, LOAD, ADD, MUL, DIV, POW, MIN, MAX, REM, QUOTIENT) = range(10)
 (LT, LE, GT, GE, EQ, NE, AND, OR, XOR, IF) = range(10, 20)
@@ -87,7 +75,7 @@ def _one(operator: int, a: float) -> Any:
 
 
 @compiled(_nrt=False)
-def execute(code: Any, at: int, x: Any, stack: Any) -> Any:
+def execute(code: Any, at: Any, x: Any, stack: Any) -> Any:
     top = -1
     while code[at, 0] != END:
         operator = code[at, 0]

@@ -74,9 +74,12 @@ def test_a_cycle_that_runs_one_reaction_twice():
 def test_driven_is_not_broken():
     model = plain(
         "E ET ED GTP GDP Pi",
-        bind=("E + GTP <-> ET", [1e6, 1]), split=("ET <-> ED + Pi", [50, 1]), leave=("ED <-> E + GDP", [9, 1e3]),
-        make=("-> GTP", 1), lose=("GTP ->", 1),
-    )  # fmt: skip
+        bind=("E + GTP <-> ET", [1e6, 1]),
+        split=("ET <-> ED + Pi", [50, 1]),
+        leave=("ED <-> E + GDP", [9, 1e3]),
+        make=("-> GTP", 1),
+        lose=("GTP ->", 1),
+    )
     report = bridge.check(model)
     assert report.balanced
     assert [set(each.turnover.replace("->", "+").split(" + ")) for each in report.driven] == [

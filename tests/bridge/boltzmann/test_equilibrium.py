@@ -129,5 +129,5 @@ def test_too_wide_points_to_run():
     names = [f"s{i}" for i in range(30)]
     energy = " + ".join(f"0.1*{a}*{b}" for a, b in itertools.combinations(names, 2))
     model = bridge.Model(complexes={"C": {"on": dict.fromkeys(names, 1), "energy": energy}})
-    with pytest.raises(bridge.LimitError, match="too wide .* Use `run`"):
+    with pytest.raises(bridge.LimitError, match=r"too wide .* Use `run`"):
         bridge.equilibrium(model)

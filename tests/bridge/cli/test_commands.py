@@ -118,8 +118,14 @@ def test_export_then_import(tmp_path):
 
 
 def test_check_has_exit_code_1_for_a_fault(tmp_path):
-    (tmp_path / "m.toml").write_text('format = 1\nspecies = {A = 1, B = 0}\n[reactions]\none = {equation = "A <-> B", k = [1, 1]}\ntwo = {equation = "A <-> B", k = [1, 1]}\n'
-                                     'three = {equation = "2 A <-> 2 B", k = [1, 2]}')  # fmt: skip
+    (tmp_path / "m.toml").write_text("""
+        format = 1
+        species = {A = 1, B = 0}
+        [reactions]
+        one = {equation = "A <-> B", k = [1, 1]}
+        two = {equation = "A <-> B", k = [1, 1]}
+        three = {equation = "2 A <-> 2 B", k = [1, 2]}
+    """)
     done = command("check", tmp_path / "m.toml", "--json")
     report = json.loads(done.stdout)
     assert (done.returncode, report["balanced"], len(report["cycles"])) == (1, False, 1)

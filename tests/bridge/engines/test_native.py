@@ -202,9 +202,10 @@ def test_a_seed_that_was_not_given_is_kept():
 
 def counter(law, more="", amount=0, reversible="false"):
     return sbml_of(
-        f"""<model substanceUnits="item"><listOfCompartments><compartment id="c" size="1" constant="true"/></listOfCompartments>
-        <listOfSpecies><species id="A" compartment="c" initialAmount="{amount}" hasOnlySubstanceUnits="true"
-        boundaryCondition="false" constant="false"/></listOfSpecies>
+        f"""<model substanceUnits="item">
+        <listOfCompartments><compartment id="c" size="1" constant="true"/></listOfCompartments>
+        <listOfSpecies><species id="A" compartment="c" initialAmount="{amount}"
+        hasOnlySubstanceUnits="true" boundaryCondition="false" constant="false"/></listOfSpecies>
         <listOfReactions><reaction id="r" reversible="{reversible}"><listOfProducts>
         <speciesReference species="A" stoichiometry="1" constant="true"/></listOfProducts>
         <kineticLaw>{mathml(law)}</kineticLaw></reaction></listOfReactions>{more}</model>"""
@@ -220,9 +221,10 @@ def test_a_rate_that_steps_in_time():
 
 def test_a_state_triggered_event_with_a_delay():
     event = f"""<listOfEvents><event id="reset" useValuesFromTriggerTime="true">
-    <trigger initialValue="true" persistent="true">{mathml("A >= 1000")}</trigger><delay>{mathml("0.5")}</delay>
-    <listOfEventAssignments><eventAssignment variable="A">{mathml("A - 1000")}</eventAssignment></listOfEventAssignments>
-    </event></listOfEvents>"""
+    <trigger initialValue="true" persistent="true">{mathml("A >= 1000")}</trigger>
+    <delay>{mathml("0.5")}</delay>
+    <listOfEventAssignments><eventAssignment variable="A">{mathml("A - 1000")}</eventAssignment>
+    </listOfEventAssignments></event></listOfEvents>"""
     found = bridge.simulate(counter("1000", event), 2, 5, runs=50, seed=1)["A"].values
     assert found[:, -1].mean() == pytest.approx(500, abs=20)
 
@@ -251,17 +253,19 @@ def test_what_can_not_be_an_ssa(model, kind, message):
 
 def test_a_reaction_that_fires_without_reactants():
     model = bridge.Model(species={"A": 1}, reactions={"r": {"equation": "A ->", "rate": 5}})
-    with pytest.raises(bridge.EngineError, match="'r' fired .* without enough reactants"):
+    with pytest.raises(bridge.EngineError, match=r"'r' fired .* without enough reactants"):
         bridge.simulate(model, 100, seed=1)
 
 
 @pytest.mark.parametrize(
     "formula",
     [
-        "exp(A/4) + ln(A) + log10(A) + sqrt(A) + abs(1 - A) + floor(A/2) + ceil(A/2) + factorial(A)",
+        "exp(A/4) + ln(A) + log10(A) + sqrt(A) + abs(1 - A) + floor(A/2) + ceil(A/2) + "
+        "factorial(A)",
         "9 + sin(A) + 2*cos(A) + tan(A) + sinh(A) - cosh(A) + tanh(A) + max(A, 1) + 2*min(A, 1)",
         "arcsin(1/A) + 2*arccos(1/A) + arctan(A) + arcsinh(A) + arccosh(A) + arctanh(1/A)",
-        "rem(7, A) + quotient(7, A) + piecewise(1, A < 3, 2, A <= 3 && !(A > 3), 4) + xor(A == 3, A != 3 || A >= 4)",
+        "rem(7, A) + quotient(7, A) + piecewise(1, A < 3, 2, A <= 3 && !(A > 3), "
+        "4) + xor(A == 3, A != 3 || A >= 4)",
     ],
 )
 def test_each_operator_against_libroadrunner(formula):

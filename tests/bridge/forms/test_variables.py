@@ -14,9 +14,16 @@ from tests.support import assert_small_lac, chain, chain_occupancy, small_lac
 def in_copasi(model, until, points):
     basico.load_model_from_string(bridge.to_sbml(model, "variables"))
     return basico.run_time_course(
-        duration=until, intervals=points - 1, automatic=False, method="directmethod", use_seed=True, seed=1,
-        max_steps=2**30, use_sbml_id=True, use_numbers=True,
-    ).round()  # fmt: skip
+        duration=until,
+        intervals=points - 1,
+        automatic=False,
+        method="directmethod",
+        use_seed=True,
+        seed=1,
+        max_steps=2**30,
+        use_sbml_id=True,
+        use_numbers=True,
+    ).round()
 
 
 def in_roadrunner(model, until, points):

@@ -9,8 +9,10 @@ from tests.support import RT, mathml, sbml_of
 # 2 µM of ligand in 1 pL, counted in nmol, decaying at 0.3 a minute.
 HOST = sbml_of(
     f"""<model id="host"><listOfUnitDefinitions>
-    <unitDefinition id="substance"><listOfUnits><unit kind="mole" scale="-9"/></listOfUnits></unitDefinition>
-    <unitDefinition id="time"><listOfUnits><unit kind="second" multiplier="60"/></listOfUnits></unitDefinition>
+    <unitDefinition id="substance">
+    <listOfUnits><unit kind="mole" scale="-9"/></listOfUnits></unitDefinition>
+    <unitDefinition id="time">
+    <listOfUnits><unit kind="second" multiplier="60"/></listOfUnits></unitDefinition>
     </listOfUnitDefinitions>
     <listOfCompartments><compartment id="cell" size="1e-12"/></listOfCompartments>
     <listOfSpecies><species id="X" compartment="cell" initialConcentration="2000"/></listOfSpecies>

@@ -47,7 +47,8 @@ def test_include_merges_key_by_key(tmp_path):
 
 def test_included_events_add_up_unless_they_share_a_name():
     def times(name):
-        text = f'format = 1\ninclude = ["lambda_induction.toml"]\n[[events]]\nname = "{name}"\nat = 60\nset.cI = 5'
+        event = f'[[events]]\nname = "{name}"\nat = 60\nset.cI = 5'
+        text = f'format = 1\ninclude = ["lambda_induction.toml"]\n{event}'
         return [event.at.value for event in bridge.load(text).events]
 
     assert times("other") == [18000, 60]

@@ -145,7 +145,8 @@ from pysb import *
 Model()
 Monomer("R", ["a", "b", "c"], {"c": ["T", "R"]})
 Monomer("X", ["r"])
-for name, value in dict(G_a=-2, G_b=-3, G_c=1.5, G_ab=-0.7, G_ac=-1.1, phi=0.5, Ea=1, R_0=1, X_0=9).items():
+values = dict(G_a=-2, G_b=-3, G_c=1.5, G_ab=-0.7, G_ac=-1.1, phi=0.5, Ea=1, R_0=1, X_0=9)
+for name, value in values.items():
     Parameter(name, value, nonnegative=False)
 EnergyPattern("ep_a", R(a=1) % X(r=1), G_a)
 EnergyPattern("ep_b", R(b=1) % X(r=1), G_b)
@@ -162,13 +163,8 @@ Initial(X(r=None), X_0)
     found = bridge.recover(loaded)
     assert shape(found) == [(3, 5)]
     assert_same_constants(constants_of(bridge.expand(found)), constants_of(loaded.host))
-    pairs = [
-        found.values[c.name] / 0.6
-        for term, c in found.complexes[
-            "R_T" if "R_T" in found.complexes else next(iter(found.complexes))
-        ].energy.items()
-        if len(term) == 2
-    ]
+    (complex_,) = found.complexes.values()
+    pairs = [found.values[c.name] / 0.6 for term, c in complex_.energy.items() if len(term) == 2]
     assert sorted(pairs) == pytest.approx([-1.1, -0.7])
 
 

@@ -46,7 +46,9 @@ begin reaction rules
 end reaction rules
 end model
 """
-RUN = 'generate_network({overwrite=>1})\nsimulate({method=>"ode", t_end=>20, n_steps=>10, atol=>1e-12, rtol=>1e-10})\n'
+RUN = """generate_network({overwrite=>1})
+simulate({method=>"ode", t_end=>20, n_steps=>10, atol=>1e-12, rtol=>1e-10})
+"""
 
 
 def by_bionetgen(path):
@@ -89,14 +91,18 @@ def test_bionetgen_runs_what_we_write(tmp_path):
 
 
 def test_actions_are_not_run_but_bounds_are_kept(tmp_path):
-    polymer = """begin parameters\nk 1\nend parameters\nbegin seed species\nA(l,r) 10\nend seed species
+    polymer = """begin parameters\nk 1\nend parameters
+    begin seed species\nA(l,r) 10\nend seed species
     begin reaction rules\nA(r) + A(l) -> A(r!1).A(l!1) k\nend reaction rules
-    generate_network({overwrite=>1, max_stoich=>{"A"=>4}})\nwriteFile({prefix=>"%s"})\nsetParameter("k", 2)\n"""
+    generate_network({overwrite=>1, max_stoich=>{"A"=>4}})
+    writeFile({prefix=>"%s"})
+    setParameter("k", 2)
+    """
     with pytest.warns(bridge.BridgeWarning, match="setParameter has no effect"):
         assert len(bridge.load(polymer % (tmp_path / "made")).host.species) == 4
     assert not list(tmp_path.iterdir())
 
 
 def test_bionetgens_complaint_is_passed_on():
-    with pytest.raises(bridge.InputError, match="BioNetGen rejects it: .*Kmm"):
+    with pytest.raises(bridge.InputError, match=r"BioNetGen rejects it: .*Kmm"):
         bridge.load(MODEL.replace("Sat(k, Km)", "Sat(k, Kmm)"))

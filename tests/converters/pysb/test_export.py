@@ -104,5 +104,5 @@ def test_an_event_that_sets_a_species_is_refused():
         reactions={"r": {"equation": "2 A ->", "k": OMEGA}},
         events=[{"name": "dose", "at": 1, "set": {"A": 5}}],
     )
-    with pytest.raises(bridge.UnsupportedError, match="PySB can't express event 'dose'.*SBML"):
+    with pytest.raises(bridge.UnsupportedError, match=r"PySB can't express event 'dose'.*SBML"):
         bridge.to_pysb(model)

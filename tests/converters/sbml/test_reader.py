@@ -14,8 +14,9 @@ UNIPROT = "https://identifiers.org/uniprot:P03034"
 
 def document(law="k*A*B*c", more="", functions="", about=""):
     species = "".join(
-        f'<species id="{name}" metaid="m{name}" name="protéine {name}" sboTerm="SBO:0000252" compartment="c" '
-        f'initialConcentration="{start}" hasOnlySubstanceUnits="false" boundaryCondition="false" constant="false">'
+        f'<species id="{name}" metaid="m{name}" name="protéine {name}" sboTerm="SBO:0000252" '
+        f'compartment="c" initialConcentration="{start}" hasOnlySubstanceUnits="false" '
+        'boundaryCondition="false" constant="false">'
         f"{about if name == 'A' else ''}</species>"
         for name, start in (("A", 3), ("B", 2), ("C", 1))
     )
@@ -29,14 +30,18 @@ def document(law="k*A*B*c", more="", functions="", about=""):
         f"""<model id="m">{functions}
         <listOfCompartments><compartment id="c" size="4" constant="true"/></listOfCompartments>
         <listOfSpecies>{species}</listOfSpecies>
-        <listOfParameters><parameter id="k" value="0.5" constant="true"/><parameter id="r" value="0.25" constant="true"/>
+        <listOfParameters><parameter id="k" value="0.5" constant="true"/>
+        <parameter id="r" value="0.25" constant="true"/>
         <parameter id="x" constant="false"/></listOfParameters>{more}
-        <listOfReactions><reaction id="bind" reversible="true"><listOfReactants>{side("AB")}</listOfReactants>
-        <listOfProducts>{side("C")}</listOfProducts><kineticLaw>{mathml(law)}</kineticLaw></reaction></listOfReactions></model>"""
+        <listOfReactions><reaction id="bind" reversible="true">
+        <listOfReactants>{side("AB")}</listOfReactants>
+        <listOfProducts>{side("C")}</listOfProducts>
+        <kineticLaw>{mathml(law)}</kineticLaw></reaction></listOfReactions></model>"""
     )
 
 
-FUNCTION = f'<listOfFunctionDefinitions><functionDefinition id="f">{mathml("lambda(A, u, v, w, z, A*u*v - w*z)")}</functionDefinition></listOfFunctionDefinitions>'
+FUNCTION = f"""<listOfFunctionDefinitions><functionDefinition id="f">
+{mathml("lambda(A, u, v, w, z, A*u*v - w*z)")}</functionDefinition></listOfFunctionDefinitions>"""
 
 
 @pytest.mark.parametrize(
@@ -66,9 +71,12 @@ def test_what_is_not_mass_action(law):
 
 
 def test_names_notes_terms_and_references_survive(tmp_path):
-    about = f"""<notes><p xmlns="http://www.w3.org/1999/xhtml">The repressor &amp; its dimer</p></notes><annotation>
-    <rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:bqbiol="http://biomodels.net/biology-qualifiers/">
-    <rdf:Description rdf:about="#mA"><bqbiol:isVersionOf><rdf:Bag><rdf:li rdf:resource="{UNIPROT}"/></rdf:Bag>
+    about = f"""<notes>
+    <p xmlns="http://www.w3.org/1999/xhtml">The repressor &amp; its dimer</p></notes>
+    <annotation><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"
+    xmlns:bqbiol="http://biomodels.net/biology-qualifiers/">
+    <rdf:Description rdf:about="#mA"><bqbiol:isVersionOf>
+    <rdf:Bag><rdf:li rdf:resource="{UNIPROT}"/></rdf:Bag>
     </bqbiol:isVersionOf></rdf:Description></rdf:RDF></annotation>"""
     model = bridge.load(document(about=about))
     in_pysb = bridge.to_pysb(model)
@@ -187,10 +195,13 @@ def test_functions_that_multiply():
 
 def composite(source):
     return sbml_of(
-        f"""<model id="top"><comp:listOfSubmodels><comp:submodel comp:id="part" comp:modelRef="outer"/></comp:listOfSubmodels></model>
-        <comp:listOfExternalModelDefinitions><comp:externalModelDefinition comp:id="outer" comp:source="{source}" comp:modelRef="m"/>
+        f"""<model id="top"><comp:listOfSubmodels>
+        <comp:submodel comp:id="part" comp:modelRef="outer"/></comp:listOfSubmodels></model>
+        <comp:listOfExternalModelDefinitions>
+        <comp:externalModelDefinition comp:id="outer" comp:source="{source}" comp:modelRef="m"/>
         </comp:listOfExternalModelDefinitions>""",
-        attributes='xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true"',
+        attributes='xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" '
+        'comp:required="true"',
     )
 
 
