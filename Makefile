@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint conformance benchmark figures
+.PHONY: demo test test-long lint conformance benchmark figures
 
 demo: $(VENV)/.plain  ## write λ as SBML and PySB, and run its induction in GillesPy2
 	mkdir -p build
@@ -14,6 +14,9 @@ demo: $(VENV)/.plain  ## write λ as SBML and PySB, and run its induction in Gil
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --dist worksteal
+
+test-long: $(VENV)/.dev
+	$(BIN)/pytest -n auto --dist worksteal -m long
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

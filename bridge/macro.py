@@ -14,7 +14,7 @@ from bridge.syntax.formula import NAME
 from converters.equations import equations_of
 from converters.errors import InputError, abridged
 from converters.pysb.builder import components_of, install
-from converters.rulebased.plan import plan_of
+from converters.rulebased.planning import plan_of
 from converters.transform import renamed
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from converters.errors import InputError, LimitError, UnsupportedError, abridged, require, warn
+from converters.errors import InputError, LimitError, UnsupportedError, abridged, warn
 from converters.files import MAX_FILE_BYTES, read_text
 from converters.network import Network
 from converters.timecourse import TimeCourse
@@ -29,7 +29,8 @@ def write_omex(
     path: Path, sbml: str, network: Network, course: TimeCourse, others: Mapping[str, str]
 ) -> None:
     """`sbml` is the text of `network`. `others` are TOML files to go beside it, by name."""
-    libcombine = require("libcombine", "omex", "a COMBINE archive")
+    import libcombine  # only writing needs these two, and they are slow to load
+
     archive = libcombine.CombineArchive()
     files = {
         _SBML_FILE: (sbml, f"{_FORMATS}sbml"),
@@ -48,7 +49,8 @@ def write_omex(
 
 
 def _sedml(sbml: str, network: Network, course: TimeCourse) -> str:
-    libsedml = require("libsedml", "omex", "a COMBINE archive")
+    import libsedml
+
     document = libsedml.SedDocument(1, 3)
     namespace = re.findall(r'xmlns="([^"]*)"', sbml[:1000])[0]
     document.getNamespaces().add(namespace, "sbml")

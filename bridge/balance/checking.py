@@ -93,10 +93,15 @@ def _driven(network: Network, pairs: Sequence[Pair]) -> Iterator[DrivenCycle]:
     """Ways round a set of states with a net turnover: one for each independent turnover."""
     order = {each.id: index for index, each in enumerate(network.species)}
     known = Span()
+    driven: set[str] = set()
     for members in moieties_of([(p.left, p.right) for p in pairs], order, network.boundary):
         edges = edges_among(sorted(members, key=order.__getitem__), pairs)
-        if turnovers := ligands_held(len(members), edges)[1]:
-            yield from _new(turnovers, known, [p for p in pairs if members.isdisjoint(p.change)])
+        # Seen from the nucleotide, an enzyme's own states would look like what is turned over.
+        turnovers = [t for t in ligands_held(len(members), edges)[1] if driven.isdisjoint(t.change)]
+        outside = [p for p in pairs if members.isdisjoint(p.change)] if turnovers else []
+        for cycle in _new(turnovers, known, outside):
+            driven |= members
+            yield cycle
 
 
 def _new(turnovers: list[Turnover], known: Span, outside: list[Pair]) -> Iterator[DrivenCycle]:

@@ -8,14 +8,7 @@ from typing import Any
 import gillespy2
 import numpy as np
 
-from bridge.engines.base import (
-    RELATIVE_TOLERANCE,
-    Job,
-    Segments,
-    Series,
-    Simulator,
-    seeds_from,
-)
+from bridge.engines.base import RELATIVE_TOLERANCE, Job, Segments, Series, Simulator, seeds_from
 from bridge.engines.workshop import kept
 from converters.equations import SBML_ENGINES, refusal
 from converters.errors import EngineError, warn

@@ -9,14 +9,7 @@ import numpy as np
 from pysb.simulator import BngSimulator, ScipyOdeSimulator
 from scipy.integrate import ODEintWarning
 
-from bridge.engines.base import (
-    RELATIVE_TOLERANCE,
-    Job,
-    Segments,
-    Series,
-    Simulator,
-    seeds_from,
-)
+from bridge.engines.base import RELATIVE_TOLERANCE, Job, Segments, Series, Simulator, seeds_from
 from converters.bngl.bionetgen import require_bionetgen
 from converters.equations import Equations
 from converters.errors import EngineError, UnsupportedError
@@ -24,7 +17,7 @@ from converters.expression import Num, operators_in
 from converters.network import MassAction
 from converters.pysb.builder import build
 from converters.rulebased.patterns import Pattern
-from converters.rulebased.plan import plan_of
+from converters.rulebased.planning import plan_of
 from converters.stiffness import absolute_tolerance, first_step
 from converters.stochastic import is_whole
 

@@ -136,7 +136,7 @@ def sbml_text(model: Model, options: Options) -> str:
 
 
 def rule_plan(model: Model, form: str, name: str = "pysb") -> "RulePlan":
-    from converters.rulebased.plan import plan_of
+    from converters.rulebased.planning import plan_of
 
     _check_form(name, form)
     target = "PySB" if name == "pysb" else "BNGL"

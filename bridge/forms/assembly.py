@@ -1,18 +1,22 @@
 """What every form shares: the parameters, free species, plain reactions and events."""
 
-import json
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
 
-from bridge.model.host import units_of
+from bridge.forms.finishing import Parts, finished
+from bridge.forms.sbo import (
+    BINDING,
+    CONFORMATIONAL_TRANSITION,
+    DISSOCIATION,
+    ENTITY,
+    FORWARD_CONSTANT,
+    PROCESS,
+    REVERSE_CONSTANT,
+)
 from bridge.model.model import Model
 from bridge.model.parts import Amount, Complex, Process, Readout, Tally
-from bridge.model.steps import Step, as_formula, in_context
-from converters.definitions import depending_on, needed_by
-from converters.dimensions import with_dimensions
+from bridge.model.steps import Step, in_context
 from converters.errors import warn
 from converters.expression import (
     NOW,
@@ -27,20 +31,16 @@ from converters.expression import (
     mul,
     names_in,
     number,
-    show,
     substitute,
 )
 from converters.identifiers import Namer
 from converters.network import (
-    NO_META,
     Assignment,
-    Compartment,
     Event,
     MassAction,
     Meta,
     Network,
     Observable,
-    Parameter,
     Participant,
     Reaction,
     Species,
@@ -48,13 +48,7 @@ from converters.network import (
     participants,
 )
 from converters.stochastic import is_whole
-from converters.transform import changeable, extended
-from converters.units import AMOUNT, AVOGADRO, CONCENTRATION, ENERGY, NUMBER, VOLUME, Dimension
-
-# Systems Biology Ontology terms
-COMPARTMENT, ENTITY, NON_COVALENT_COMPLEX = 290, 240, 253
-FORWARD_CONSTANT, REVERSE_CONSTANT = 153, 156
-BINDING, DISSOCIATION, CONFORMATIONAL_TRANSITION, PROCESS = 177, 180, 181, 375
+from converters.units import AMOUNT, AVOGADRO, CONCENTRATION, Dimension
 
 _KINDS = {
     term: Meta(sbo=term) for term in (BINDING, DISSOCIATION, CONFORMATIONAL_TRANSITION, PROCESS)
@@ -133,7 +127,11 @@ class Form(ABC):
             self.observables.append(
                 Observable(name, substitute(readout.formula, tallies), meta=Meta(name))
             )
-        return self._finished(self._events())
+        events = self._events()
+        parts = Parts(
+            self.formulas, self.about, self.species, self.reactions, self.observables, events
+        )
+        return finished(model, parts, self.name, self.explanation)
 
     @cached_property
     def omega(self) -> Expr:
@@ -325,92 +323,3 @@ class Form(ABC):
                 )
             )
         return tuple(events)
-
-    def _finished(self, events: tuple[Event, ...]) -> Network:
-        model, volume = self.model, self.model.volume_name
-        stepping = {each.target for event in events for each in event.assignments}
-        ruled = {name for name, f in self.formulas.items() if names_in(f) and name not in stepping}
-        if volume not in depending_on(stepping, model.parameters):
-            ruled.discard(volume)
-        parts: dict[str, Any] = {
-            "species": tuple(self.species),
-            "reactions": tuple(self.reactions),
-            "events": events,
-            "observables": tuple(self.observables),
-        }
-        # An infinite energy has done its work in the list of states. Left in, it would look
-        # as if it could be changed.
-        infinite = {
-            name
-            for name, value in model.values.items()
-            if name in model.parameters and math.isinf(value)
-        }
-        if infinite:
-            others = [f for name, f in self.formulas.items() if name not in infinite]
-            others += [law for r in self.reactions if (law := r.rate)] + [
-                o.value for o in self.observables
-            ]
-            infinite -= needed_by({name for f in others for name in names_in(f)}, self.formulas)
-        size = self.formulas[volume]
-        parts["compartments"] = (
-            Compartment(
-                volume,
-                None if volume in ruled else size,
-                volume not in ruled,
-                3,
-                VOLUME,
-                Meta("cell", sbo=COMPARTMENT),
-            ),
-        )
-        parts["parameters"] = tuple(
-            Parameter(
-                name,
-                None if name in ruled else formula,
-                name not in ruled and name not in stepping,
-                formula.unit if isinstance(formula, Num) else None,
-                self.about.get(name, NO_META if name not in model.parameters else Meta(name)),
-            )
-            for name, formula in self.formulas.items()
-            if name != volume and name not in infinite
-        )
-        parts["assignment_rules"] = tuple(
-            Assignment(name, f)
-            for name, f in self.formulas.items()
-            if name in ruled and name not in infinite
-        )
-        if model.host is not None:
-            return extended(changeable(model.host, stepping), **parts)
-        network = Network(
-            model.name,
-            **parts,
-            units=units_of(model.scale),
-            meta=Meta(model.name, self._notes(infinite)),
-            source=json.dumps({"form": self.name, "model": model.to_dict()}).replace(
-                "&", "\\u0026"
-            ),
-        )
-        return with_dimensions(network, self._hints(infinite))
-
-    def _hints(self, left_out: set[str]) -> list[tuple[Expr, Dimension]]:
-        hints: list[tuple[Expr, Dimension]] = [(self.thermal, ENERGY)]
-        for complex_ in self.model.complexes.values():
-            hints += [(ligand.free_fraction, NUMBER) for ligand in complex_.ligands]
-            hints += [(coefficient, ENERGY) for coefficient in complex_.standard_energy.values()]
-        return [(f, dimension) for f, dimension in hints if left_out.isdisjoint(names_in(f))]
-
-    def _notes(self, infinite: set[str]) -> str:
-        paragraphs = [self.model.notes]
-        for complex_ in self.model.complexes.values():
-            energy = show(as_formula(complex_, complex_.terms))
-            if len(energy) < 4000:
-                paragraphs.append(f"The free energy of {complex_.name}, in kcal/mol: {energy}")
-        if self.model.complexes:
-            paragraphs.append(
-                f"{self.explanation} Every off rate follows from the energies by detailed balance."
-            )
-        if infinite:
-            paragraphs.append(
-                "Infinite, and left out with the states that they forbid: "
-                f"{', '.join(sorted(infinite))}."
-            )
-        return "\n\n".join(filter(None, paragraphs))

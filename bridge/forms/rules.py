@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from bridge.forms.assembly import NON_COVALENT_COMPLEX, Form
+from bridge.forms.assembly import Form
+from bridge.forms.sbo import NON_COVALENT_COMPLEX
 from bridge.model.model import Model
 from bridge.model.parts import Complex, Pattern, Process, Tally
 from bridge.model.steps import Step, in_context, steps_of

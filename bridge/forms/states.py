@@ -6,8 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from bridge.forms.assembly import NON_COVALENT_COMPLEX, Form
+from bridge.forms.assembly import Form
 from bridge.forms.kinetics import edges
+from bridge.forms.sbo import NON_COVALENT_COMPLEX
 from bridge.model.cubes import States, mask_of, names_of
 from bridge.model.model import Model
 from bridge.model.parts import Complex, Process, Readout, Tally
@@ -59,9 +60,8 @@ class StatesForm(Form):
             self._add_step(step)
         for name in variables:
             total = self.tally(Tally(complex_.name, Sym(name)))
-            self.observables.append(
-                Observable(name, total, meta=Meta(f"copies of {complex_.name} with {name} = 1"))
-            )
+            meta = Meta(name, f"The copies of {complex_.name} with {name} = 1.")
+            self.observables.append(Observable(name, total, meta=meta))
 
     def _per_context(
         self,

@@ -7,7 +7,8 @@ A rate then depends on the other variables through a formula. That is exact wher
 import math
 from collections.abc import Iterable, Mapping
 
-from bridge.forms.assembly import ENTITY, REVERSE_CONSTANT, Form
+from bridge.forms.assembly import Form
+from bridge.forms.sbo import ENTITY, REVERSE_CONSTANT
 from bridge.model.model import Model
 from bridge.model.parts import Complex, Pattern, Process, Tally, Term
 from bridge.model.states import MAX_LISTED_VARIABLES, MAX_STATES, count_states

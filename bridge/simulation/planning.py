@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Sequence
 from typing import Any
 
-from bridge.forms.assembly import FORWARD_CONSTANT, REVERSE_CONSTANT
+from bridge.forms.sbo import FORWARD_CONSTANT, REVERSE_CONSTANT
 from bridge.model.dimensions import Dimensions
 from bridge.model.model import Model
 from bridge.syntax.formula import parse_formula

@@ -139,6 +139,8 @@ class Session:
 
     def text(self) -> str:
         """The `.cps` file."""
+        # With no file's name to refer to, COPASI leaves out the SBML ids, and makes up new ones.
+        self.data.setSBMLFileName("imported.xml")
         return str(self.data.saveModelToString())
 
     def sbml_of(self, text: str, place: str) -> str:

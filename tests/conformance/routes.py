@@ -10,7 +10,7 @@ from pysb.simulator import ScipyOdeSimulator
 import bridge
 from converters.equations import equations_of
 from converters.pysb.builder import build
-from converters.rulebased.plan import plan_of
+from converters.rulebased.planning import plan_of
 
 roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
 

@@ -1,8 +1,9 @@
 """A stack machine for the propensities that no table can hold."""
 
+import functools
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -23,10 +24,14 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def compiled(**options: Any) -> Callable[[_Function], _Function]:
-    decorator: Callable[[_Function], _Function] = numba.njit(
-        cache=True, nogil=True, error_model="numpy", **options
-    )
-    return decorator
+    def decorate(function: _Function) -> _Function:
+        jit = functools.partial(numba.njit, nogil=True, error_model="numpy", **options)
+        try:
+            return cast(_Function, jit(cache=True)(function))
+        except RuntimeError:  # neither the package's folder nor the user's cache can be written
+            return cast(_Function, jit()(function))
+
+    return decorate
 
 
 @compiled()

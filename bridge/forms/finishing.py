@@ -1,0 +1,121 @@
+"""From the parts that a form has gathered to a network, with its rules, units and notes."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from bridge.forms.sbo import COMPARTMENT
+from bridge.model.host import units_of
+from bridge.model.model import Model
+from bridge.model.steps import as_formula
+from converters.definitions import depending_on, needed_by
+from converters.dimensions import with_dimensions
+from converters.expression import (
+    Expr,
+    Num,
+    Sym,
+    names_in,
+    show,
+)
+from converters.network import (
+    NO_META,
+    Assignment,
+    Compartment,
+    Event,
+    Meta,
+    Network,
+    Observable,
+    Parameter,
+    Reaction,
+    Species,
+)
+from converters.transform import changeable, extended
+from converters.units import ENERGY, NUMBER, VOLUME, Dimension
+
+
+class Parts(NamedTuple):
+    formulas: Mapping[str, Expr]
+    """The model's parameters and volume, and the rate constants."""
+    about: Mapping[str, Meta]
+    species: Sequence[Species]
+    reactions: Sequence[Reaction]
+    observables: Sequence[Observable]
+    events: Sequence[Event]
+
+
+def finished(model: Model, parts: Parts, form: str, explanation: str) -> Network:
+    """A formula over other parameters becomes a rule, so that it follows them in every tool."""
+    volume, infinite = model.volume_name, _unused_infinities(model, parts)
+    formulas = {name: f for name, f in parts.formulas.items() if name not in infinite}
+    stepping = {each.target for event in parts.events for each in event.assignments}
+    rules = {name: f for name, f in formulas.items() if names_in(f) and name not in stepping}
+    if volume not in depending_on(stepping, model.parameters):
+        rules.pop(volume, None)
+    size = None if volume in rules else formulas[volume]
+    cell = Compartment(volume, size, volume not in rules, 3, VOLUME, Meta("cell", sbo=COMPARTMENT))
+    fields: dict[str, Any] = {
+        "compartments": (cell,),
+        "parameters": tuple(
+            Parameter(
+                name,
+                None if name in rules else formula,
+                name not in rules and name not in stepping,
+                formula.unit if isinstance(formula, Num) else None,
+                parts.about.get(name, Meta(name) if name in model.parameters else NO_META),
+            )
+            for name, formula in formulas.items()
+            if name != volume
+        ),
+        "assignment_rules": tuple(Assignment(name, f) for name, f in rules.items()),
+        "species": tuple(parts.species),
+        "reactions": tuple(parts.reactions),
+        "events": tuple(parts.events),
+        "observables": tuple(parts.observables),
+    }
+    if model.host is not None:
+        return extended(changeable(model.host, stepping), **fields)
+    source = json.dumps({"form": form, "model": model.to_dict()})
+    network = Network(
+        model.name,
+        **fields,
+        units=units_of(model.scale),
+        meta=Meta(model.name, _notes(model, explanation, infinite)),
+        source=source.replace("&", "\\u0026"),  # libSBML would read a user's "&amp;" back as "&"
+    )
+    return with_dimensions(network, _hints(model, infinite))
+
+
+def _unused_infinities(model: Model, parts: Parts) -> set[str]:
+    """An infinite energy has done its work in the list of states. Left in, it would look live."""
+    infinite = {name for name in model.parameters if math.isinf(model.values[name])}
+    if not infinite:
+        return infinite
+    others = [f for name, f in parts.formulas.items() if name not in infinite]
+    others += [rate for reaction in parts.reactions if (rate := reaction.rate)]
+    others += [each.value for each in parts.observables]
+    return infinite - needed_by({name for f in others for name in names_in(f)}, parts.formulas)
+
+
+def _hints(model: Model, left_out: set[str]) -> list[tuple[Expr, Dimension]]:
+    hints: list[tuple[Expr, Dimension]] = [(Sym(model.thermal_name), ENERGY)]
+    for complex_ in model.complexes.values():
+        hints += [(ligand.free_fraction, NUMBER) for ligand in complex_.ligands]
+        hints += [(coefficient, ENERGY) for coefficient in complex_.standard_energy.values()]
+    return [(f, dimension) for f, dimension in hints if left_out.isdisjoint(names_in(f))]
+
+
+def _notes(model: Model, explanation: str, infinite: set[str]) -> str:
+    paragraphs = [model.notes]
+    for complex_ in model.complexes.values():
+        energy = show(as_formula(complex_, complex_.terms))
+        if len(energy) < 4000:
+            paragraphs.append(f"The free energy of {complex_.name}, in kcal/mol: {energy}")
+    if model.complexes:
+        paragraphs.append(
+            f"{explanation} Every off rate follows from the energies by detailed balance."
+        )
+    if infinite:
+        names = ", ".join(sorted(infinite))
+        paragraphs.append(f"Infinite, and left out with the states that they forbid: {names}.")
+    return "\n\n".join(filter(None, paragraphs))

@@ -1,0 +1,40 @@
+"""Time in a rule-based model."""
+
+from collections.abc import Callable
+
+from converters.definitions import depending_on, in_order, needed_by
+from converters.expression import (
+    Expr,
+    Sym,
+    at_time,
+    operators_in,
+    substitute,
+)
+from converters.rulebased.patterns import Pattern
+from converters.rulebased.plan import Plan, PlannedRule
+
+
+def keep_time(plan: Plan, fresh: Callable[[str], str]) -> None:
+    """Work round PySB's handling of time, and of a model with no rule.
+
+    It reports an expression at time 0 unless `time` stands in that very expression, and
+    crashes on one that holds both `time` and an observable. A species that grows at the rate
+    1 is a clock with neither fault.
+    """
+    expressions = in_order(plan.expressions)
+    direct = [name for name, f in expressions.items() if "time" in operators_in(f)]
+    timed = depending_on(direct, expressions)
+    if plan.rules and needed_by(timed, expressions).isdisjoint(plan.observables):
+        written: dict[str, Expr] = {}
+        for name in filter(timed.__contains__, expressions):
+            written[name] = plan.expressions[name] = substitute(expressions[name], written)
+        return
+    monomer, clock, start, rate = map(fresh, ("m_clock", "clock", "clock_0", "clock_rate"))
+    plan.monomers[monomer] = ()
+    plan.parameters |= {start: 0.0, rate: 1.0}
+    plan.observables[clock] = (Pattern(monomer),)
+    plan.initials.append((Pattern(monomer), start, False))
+    plan.rules.append(PlannedRule(fresh("tick"), (), (Pattern(monomer),), rate))
+    plan.clock = Pattern(monomer)
+    for name in direct:
+        plan.expressions[name] = at_time(expressions[name], Sym(clock))

@@ -1,0 +1,29 @@
+"""The names that a component can't have.
+
+It becomes a global of its Python file, an argument of the NumPy functions that PySB generates, and
+a name in BNGL.
+"""
+
+import builtins
+import keyword
+
+from converters.expression import FUNCTIONS
+
+_IN_THE_FILE = """
+    Model Monomer Parameter Expression Observable Initial Rule Annotation EnergyPattern model time
+    log Abs ceiling And Or Not Lt Le Gt Ge Eq Ne Piecewise pysb sympy math Counter Any
+    PreloadedModel preload symmetry conditions self
+"""
+_IN_NUMPY = """
+    select less greater equal not_equal less_equal greater_equal logical_and logical_or logical_not
+    nan inf ceil sqrt numpy arcsin arccos arctan arcsinh arccosh arctanh
+"""
+_IN_BNGL = "ln log10 log2 rint avg Sat MM Hill Arrhenius"
+
+RESERVED = frozenset(
+    [*keyword.kwlist, *dir(builtins), *FUNCTIONS, *(_IN_THE_FILE + _IN_NUMPY + _IN_BNGL).split()]
+)
+
+
+def is_refused(name: str) -> bool:
+    return name in RESERVED or name.startswith("_")

@@ -1,0 +1,260 @@
+"""From a network's equations to the components of a rule-based model."""
+
+from converters.definitions import in_order
+from converters.equations import SBML_ENGINES, Equations, refusal
+from converters.expression import (
+    NOW,
+    ONE,
+    ZERO,
+    Expr,
+    Num,
+    Op,
+    Sym,
+    at_time,
+    mul,
+    names_in,
+    rewrite,
+    substitute,
+)
+from converters.freezing import Freezer
+from converters.identifiers import Namer, escape, plain
+from converters.massaction import divided
+from converters.network import MassAction, Reaction, Structure, counts
+from converters.rulebased.annotations import annotate
+from converters.rulebased.clock import keep_time
+from converters.rulebased.formulas import IN_CONSTANTS, IN_RATES, simplified
+from converters.rulebased.names import RESERVED, is_refused
+from converters.rulebased.patterns import SITE_STATES, Pattern, SpeciesTable
+from converters.rulebased.plan import Plan, PlannedRule
+from converters.rulebased.symmetry import symmetry
+from converters.stochastic import directions
+from converters.timed import firings
+from converters.units import ENERGY
+
+
+def plan_of(equations: Equations, target: str = "PySB", with_events: bool = True) -> Plan:
+    """Without events, what they set stays a parameter, for a caller that applies them itself."""
+    return _Planner(equations, target).run(with_events)
+
+
+class _Planner:
+    def __init__(self, equations: Equations, target: str) -> None:
+        self.equations, self.network, self.target = equations, equations.network, target
+        self.names = escape(self.network.ids, is_refused)
+        self.symbols = {old: Sym(new) for old, new in self.names.items() if old != new}
+        self.namer = Namer([*self.names.values(), *RESERVED])
+        self.plan = Plan(plain(self.network.id), self.names)
+        self.freezer = Freezer(equations, target)
+        self.constants: dict[Expr, str] = {}
+        self.sums: dict[tuple[Expr, ...], str] = {}
+        self.subjects: dict[str, str] = dict(self.names)
+        stepping = sorted(equations.event_targets.difference(equations.variables))
+        self.before = {name: self._fresh(f"{name}_0") for name in stepping}
+        self._declare_species()
+        self.table = SpeciesTable(self.plan.species, complete=not self.network.rule_based)
+
+    def run(self, with_events: bool) -> Plan:
+        equations = self.equations
+        self._starts(self._timed_values() if with_events else {})
+        for name, formula in equations.definitions.items():
+            self._define(self.names[name], formula, f"the definition of {name!r}")
+        namer = Namer(self.network.ids)
+        for reaction in equations.reactions:
+            parts = (
+                directions(reaction, namer) if isinstance(reaction.law, MassAction) else [reaction]
+            )
+            for part in parts:
+                self._reaction(part)
+        for name, rate in equations.rates.items():
+            self.plan.only_ode.append(f"the rate rule for {name!r}")
+            self._rule(self._fresh(f"d_{name}_dt"), {}, {name: 1}, rate)
+        self._energies()
+        keep_time(self.plan, self._fresh)
+        annotate(self.plan, self.network, self.subjects)
+        self.plan.expressions = {
+            name: simplified(formula) for name, formula in in_order(self.plan.expressions).items()
+        }
+        self.freezer.report()
+        return self.plan
+
+    def _fresh(self, wanted: str) -> str:
+        return self.namer.fresh("x" * wanted.startswith("_") + plain(wanted))
+
+    def _declare_species(self) -> None:
+        """PySB has one namespace. The id goes to the observable, since results carry its name."""
+        plan = self.plan
+        structures = {each.id: each.structure for each in self.network.species}
+        molecules: dict[str, tuple[str, dict[str, str]]] = {}
+        for name in self.equations.variables:
+            structure: Structure | None = structures.get(name)
+            if structure is None:
+                monomer = self._fresh(f"m_{name}")
+                plan.monomers[monomer] = ()
+                plan.species[name] = Pattern(monomer)
+                plan.observables[self.names[name]] = (plan.species[name],)
+                self.subjects[name] = monomer
+                continue
+            if structure.molecule not in molecules:
+                sites = escape(structure.sites, is_refused)
+                molecules[structure.molecule] = self._fresh(structure.molecule), sites
+                plan.monomers[molecules[structure.molecule][0]] = tuple(sites.values())
+            monomer, sites = molecules[structure.molecule]
+            states = zip(map(sites.__getitem__, structure.sites), structure.states)
+            plan.species[name] = Pattern(monomer, tuple((s, SITE_STATES[v]) for s, v in states))
+            del self.subjects[name]
+
+    def _timed_values(self) -> dict[str, list[tuple[Expr, Expr]]]:
+        """For each parameter that events set: (from when, what value), earliest first."""
+        equations = self.equations
+        steps: dict[str, list[tuple[Expr, Expr]]] = {}
+        current: dict[str, Expr] = {name: Sym(start) for name, start in self.before.items()}
+        for firing in firings(equations, self.target):
+            new = {}
+            for each in firing.event.assignments:
+                value = equations.inlined(each.value, equations.changing)
+                for name in (each.target, *names_in(value)):
+                    if name in equations.variables:
+                        element = f"event {firing.event.id!r}, which sets or reads {name!r}"
+                        raise refusal(
+                            self.target, f"{element} (only parameters can step)", SBML_ENGINES
+                        )
+                new[each.target] = substitute(at_time(value, firing.moment), current)
+            current |= new
+            for name, value in new.items():
+                since = Op("gt" if firing.strict else "ge", (NOW, firing.moment))
+                steps.setdefault(name, []).append((since, value))
+        return steps
+
+    def _starts(self, steps: dict[str, list[tuple[Expr, Expr]]]) -> None:
+        equations, plan = self.equations, self.plan
+        named = {name for formula in equations.starts.values() for name in names_in(formula)}
+        first = dict(self.before) if steps else {}
+        for name in equations.variables:
+            structured = bool(plan.monomers[plan.species[name].monomer])
+            if not structured or name in named or equations.starts[name] != ZERO:
+                first[name] = self._fresh(f"{name}_0")
+        at_start = {name: Sym(start) for name, start in first.items()}
+        energies = {p.id for p in self.network.parameters if p.unit == ENERGY}
+        for name, formula in equations.starts.items():
+            if name in plan.species and name not in first:
+                continue
+            place = f"the initial value of {name!r}"
+            formula = self.freezer.within(formula, IN_CONSTANTS, place, start=True)
+            self._define(first.get(name) or self.names[name], substitute(formula, at_start), place)
+            if name in energies or name in equations.event_targets:
+                plan.signed.add(first.get(name) or self.names[name])
+            if name in plan.species:
+                plan.initials.append((plan.species[name], first[name], self._is_fixed(name)))
+        for name in self.before if steps else ():
+            pieces = [part for since, value in steps.get(name, [])[::-1] for part in (value, since)]
+            stepped = Op("piecewise", (*pieces, Sym(first[name]))) if pieces else Sym(first[name])
+            self._define(self.names[name], stepped, f"the events that set {name!r}")
+
+    def _is_fixed(self, name: str) -> bool:
+        return name in self.network.boundary and name not in self.equations.rates
+
+    def _define(self, name: str, formula: Expr, place: str) -> None:
+        """Add a parameter, an observable or an expression, whichever the formula is."""
+        plan = self.plan
+        formula = self.freezer.within(formula, IN_RATES, place)
+        patterns = self.table.patterns_of(formula)
+        if isinstance(formula, Num):
+            plan.parameters[name] = formula.value
+            if formula.value < 0:
+                plan.signed.add(name)
+        elif patterns is not None:
+            plan.observables[name] = patterns
+        else:
+            plan.expressions[name] = substitute(rewrite(formula, self._observed), self.symbols)
+
+    def _observed(self, node: Expr) -> Expr | None:
+        """A sum of a complex's states, as one observable."""
+        patterns = self.table.patterns_of(node)
+        if patterns is None or not self.plan.monomers[patterns[0].monomer]:
+            return None
+        key = node.args if isinstance(node, Op) else (node,)
+        if key not in self.sums:
+            label = "_".join([patterns[0].monomer, *map("_".join, patterns[0].sites)])
+            self.sums[key] = self._fresh(label if len(patterns) == 1 else f"{label}_or_others")
+            self.plan.observables[self.sums[key]] = patterns
+        return Sym(self.sums[key])
+
+    def _reaction(self, reaction: Reaction) -> None:
+        equations, law = self.equations, reaction.law
+        assert law is not None
+        changes = equations.changes(reaction)
+        if not changes:
+            return
+        name = self.names.get(reaction.id)
+        if name is None or reaction.id in equations.definitions:
+            name = self._fresh(reaction.id)
+        self.subjects[reaction.id] = name
+        consumed, made = counts(reaction.reactants), counts(reaction.products)
+        scaled = any(not isinstance(change, Num) for change in changes.values())
+        if consumed is not None and made is not None and not scaled:
+            reactants, products = self._in_rule(consumed), self._in_rule(made)
+            if isinstance(law, MassAction):
+                outside = [Sym(s) ** n for s, n in consumed.items() if s not in reactants]
+                self._rule(
+                    name, reactants, products, mul(law.forward, *outside), reaction.by_energy
+                )
+                return
+            # For 2 A, PySB's stochastic simulators would count A(A - 1), which the law doesn't.
+            constant = divided(law, reactants) if set(reactants.values()) <= {1} else None
+            if constant is not None:
+                self._rule(name, reactants, products, constant)
+                return
+        # PySB's `total_rate` gives wrong numbers with an expression, so each species gets a
+        # synthesis of its own, with a rate that may be negative.
+        self.plan.only_ode.append(f"the rate law of reaction {reaction.id!r}")
+        self._define(name, reaction.rate or ZERO, f"reaction {reaction.id!r}")
+        for species, change in changes.items():
+            self._rule(self._fresh(f"{name}_{species}"), {}, {species: 1}, change * Sym(name))
+
+    def _in_rule(self, molecules: dict[str, int]) -> dict[str, int]:
+        """Without the species that a rule of PySB's would change or count wrongly."""
+        return {
+            name: count
+            for name, count in molecules.items()
+            if name in self.plan.species
+            and (name not in self.network.boundary or (self._is_fixed(name) and count == 1))
+        }
+
+    def _rule(
+        self,
+        name: str,
+        reactants: dict[str, int],
+        products: dict[str, int],
+        k: Expr,
+        by_energy: bool = False,
+    ) -> None:
+        left, right = (
+            tuple(self.plan.species[s] for s, count in side.items() for _ in range(count))
+            for side in (reactants, products)
+        )
+        k = k * symmetry(left, right)
+        k = -Op("ln", (k,)) if by_energy else k
+        if k not in self.constants:
+            if isinstance(k, Sym) and self._is_rate(self.names.get(k.name, k.name)):
+                self.constants[k] = self.names.get(k.name, k.name)
+            else:
+                self.constants[k] = self._fresh(f"{'Ea' if by_energy else 'k'}_{name}")
+                # A lone species must not become an observable here: a rate can't be one.
+                formula = (
+                    Op("mul", (ONE, k)) if self.table.patterns_of(k) or isinstance(k, Sym) else k
+                )
+                self._define(self.constants[k], formula, f"reaction {name!r}")
+        self.plan.rules.append(PlannedRule(name, left, right, self.constants[k], by_energy))
+
+    def _energies(self) -> None:
+        plan = self.plan
+        for species, energy in self.network.energies:
+            name, value = self._fresh(f"term_{species}"), self._fresh(f"G_{species}")
+            self._define(value, Op("mul", (ONE, energy)), f"the energy of {species!r}")
+            plan.energies.append((name, plan.species[species], value))
+        if any(rule.by_energy for rule in plan.rules):
+            plan.phi = self._fresh("phi")
+            plan.parameters[plan.phi] = 0.0
+
+    def _is_rate(self, name: str) -> bool:
+        return name in self.plan.parameters or name in self.plan.expressions

@@ -1,0 +1,96 @@
+"""Every command, model and snippet in the manual, run in the order of its page.
+
+A `console` block holds commands after `$`, each followed by lines that it must print; `...` stands
+for any text. A `toml` block whose first line is `# NAME.toml` is saved under that name.
+"""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import bridge
+from tests.conformance.suite import biomodel, needs_biomodels
+from tests.support import ROOT, command
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(console|toml|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+MARKS = {
+    "import": [needs_biomodels],
+    **{name: [pytest.mark.long] for name in ("command", "copasi", "gillespy2", "pysb", "sbml")},
+}
+
+
+def check_console(block, folder):
+    for entry in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
+        typed, *expected = entry.splitlines()
+        program, *arguments = shlex.split(typed)
+        if program == "cat":
+            printed = (folder / arguments[0]).read_text(encoding="utf-8")
+        else:
+            assert program == "gibbsbridge"
+            done = command(*arguments, cwd=folder)
+            printed = done.stdout + done.stderr
+            assert done.returncode == ("BROKEN" in entry), printed
+        for line in expected:
+            pattern = ".*".join(map(re.escape, line.split("...")))
+            assert re.search(f"^{pattern}$", printed, re.MULTILINE), (line, printed)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=MARKS.get(page.stem, []))
+        for page in PAGES
+        if BLOCK.search(page.read_text(encoding="utf-8"))
+    ],
+)
+def test_page(page, tmp_path):
+    if page.stem == "import":
+        shutil.copy(biomodel(183), tmp_path)
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    snippets = []
+    for (kind, text), (following, _) in zip(blocks, [*blocks[1:], ("", "")]):
+        if kind == "toml":
+            named = re.match(r"# (\w+\.toml)", text)
+            path = tmp_path / (named[1] if named else "unnamed.toml")
+            path.write_text(text, encoding="utf-8")
+            assert bridge.expand(path).species
+        elif kind == "console":
+            check_console(text, tmp_path)
+        else:
+            snippets.append(text)
+            if following != "python":
+                subprocess.run([sys.executable, "-c", "".join(snippets)], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links(page):
+    for target in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8")):
+        name, _, anchor = target.partition("#")
+        path = page.parent / name if name else page
+        assert path.is_file(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
+
+
+def script(name, *arguments):
+    command_line = [sys.executable, ROOT / "examples" / name, *arguments]
+    return subprocess.run(command_line, capture_output=True, text=True, check=True).stdout
+
+
+def test_the_figures_of_the_paper(tmp_path):
+    script("paper_figures.py", tmp_path)
+    shown = sorted(each.name for each in (ROOT / "docs" / "figures").glob("figure_*.png"))
+    assert sorted(each.name for each in tmp_path.iterdir()) == shown != []
+
+
+def test_the_pysb_pipeline():
+    for row in script("pysb_pipeline.py").split()[1:] or [""]:
+        cost, message = map(float, row.split(","))
+        free = bridge.equilibrium(bridge.load("lac").with_values(c_L=cost))["free_O1"]
+        assert message == pytest.approx(50 * float(free), rel=1e-4)
