@@ -76,13 +76,18 @@ def _size_if_negative(term: Expr) -> Expr | None:
 
 
 def recognise(
-    law: Expr, reactants: tuple[Participant, ...], products: tuple[Participant, ...]
+    law: Expr,
+    reactants: tuple[Participant, ...],
+    products: tuple[Participant, ...],
+    reversible: bool = False,
 ) -> MassAction | None:
     """The law as mass action in the reaction's own reactants and products, if it is that."""
     consumed, made = counts(reactants), counts(products)
     if consumed is None or made is None or law == ZERO:
         return None
-    halves = split(law)
+    # In a one-way reaction, k·(N − A) and r·A·(1 − A/K) are each one propensity, not two.
+    two_ways = reversible or (consumed and consumed.keys().isdisjoint(made))
+    halves = split(law) if two_ways else None
     if halves is not None:
         forward = _constant(halves[0], consumed, [*consumed, *made])
         reverse = _constant(halves[1], made, [*consumed, *made])

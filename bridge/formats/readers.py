@@ -29,7 +29,7 @@ def load(source: Any) -> Model:
         return source
     if isinstance(source, Network):
         return Model.from_network(source)
-    if isinstance(source, str) and ("\n" in source or source.lstrip().startswith("<")):
+    if isinstance(source, str) and ("\n" in source or source.lstrip().startswith(("<", '{"'))):
         return _read(source, None)
     if isinstance(source, str | os.PathLike):
         path = path_of(source)

@@ -14,7 +14,7 @@ from bridge.model.writing import companions, save_model, toml_text
 from bridge.simulation.planning import counts_molecules, duration, outputs_of, whole_number
 from converters.copasi.starter import with_starter
 from converters.equations import equations_of
-from converters.errors import InputError, UnsupportedError, unknown, warn
+from converters.errors import InputError, UnsupportedError, abridged, unknown, warn
 from converters.expression import number
 from converters.files import refuse_to_replace, replacing, write_text
 from converters.identifiers import escape
@@ -140,7 +140,13 @@ def rule_plan(model: Model, form: str, name: str = "pysb") -> "RulePlan":
 
     _check_form(name, form)
     target = "PySB" if name == "pysb" else "BNGL"
-    return plan_of(equations_of(expand(model, form), target), target)
+    plan = plan_of(equations_of(expand(model, form), target), target)
+    if plan.only_ode:
+        note = f"Not for stochastic simulation, because of {abridged(plan.only_ode, 3)}."
+        plan.annotations.append((None, note, "notes"))
+        if counts_molecules(model):
+            warn(f"this {target} model is right for ODE solvers alone. {note}")
+    return plan
 
 
 def gillespy2_plan(model: Model, form: str) -> "GillesPy2Plan":

@@ -81,7 +81,8 @@ def finished(model: Model, parts: Parts, form: str, explanation: str) -> Network
         **fields,
         units=units_of(model.scale),
         meta=Meta(model.name, _notes(model, explanation, infinite)),
-        source=source.replace("&", "\\u0026"),  # libSBML would read a user's "&amp;" back as "&"
+        # libSBML would read a user's "&amp;" back as "&", and COPASI fails on "]]>".
+        source=source.replace("&", "\\u0026").replace("]]>", "]]\\u003e"),
     )
     return with_dimensions(network, _hints(model, infinite))
 

@@ -10,7 +10,7 @@ from bridge.balance.pairs import Facts
 from bridge.model.states import MAX_STATES
 from converters.definitions import depending_on, needed_by
 from converters.errors import LimitError
-from converters.expression import ONE, ZERO, Expr, Sym, add, names_in, substitute
+from converters.expression import ONE, ZERO, Expr, Num, Sym, add, names_in, rewrite, substitute
 from converters.identifiers import Namer
 from converters.massaction import recognise
 from converters.network import (
@@ -72,6 +72,11 @@ def _binary_pairs(facts: Facts) -> dict[str, str]:
             else:
                 seen[frozenset(column.items())] = name
     return pairs
+
+
+def _bare(node: Expr) -> Expr | None:
+    """A number without its unit, so that 1 − 1 is seen to be zero."""
+    return Num(node.value) if isinstance(node, Num) else None
 
 
 class _Unfolding:
@@ -154,7 +159,7 @@ class _Unfolding:
                 {name for name, _ in side} & self.members
                 for side in (reaction.reactants, reaction.products)
             )
-            rate = substitute(reaction.rate or ZERO, bits, tidy=True)
+            rate = rewrite(substitute(reaction.rate or ZERO, bits), _bare, tidy=True)
             if consumed <= state and rate != ZERO:
                 here, there = self._id(state), self._id(state - consumed | made)
                 left, right = (

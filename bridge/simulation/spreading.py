@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import tempfile
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -17,11 +17,13 @@ from concurrent.futures import (
     wait,
 )
 
-from bridge.simulation.tasks import Batch, Outcome, Study, carry_out
+from bridge.simulation.tasks import Batch, Outcome, Request, Study, carry_out
 from converters.errors import EngineError, InputError, require
 from converters.processes import stop_tree
 
 _IN_FLIGHT = 256
+_MOST_RETURNS = 5
+"""An executor chooses the worker, so an answer may go to another than the one that asked."""
 
 
 def usable_cores() -> int:
@@ -36,7 +38,7 @@ def can_fork() -> bool:
 def in_turn(study: Study, batches: Sequence[Batch]) -> Iterator[Outcome]:
     for batch in batches:
         outcome = carry_out(batch, study)
-        assert outcome is not None
+        assert isinstance(outcome, Outcome)
         yield outcome
 
 
@@ -45,7 +47,9 @@ def on_executor(
 ) -> Iterator[Outcome]:
     """The outcomes in order. The study goes only to a worker that asks for it."""
     waiting = deque(enumerate(batches))
-    running: dict[Future[Outcome | None], int] = {}
+    running: dict[Future[Outcome | Request], int] = {}
+    answers: dict[Request, Future[Outcome | Request]] = {}
+    returned: Counter[int] = Counter()
     finished: dict[int, Outcome] = {}
     given = 0
     try:
@@ -55,10 +59,16 @@ def on_executor(
                 running[executor.submit(carry_out, batch)] = index
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 index, outcome = running.pop(future), future.result()
-                if outcome is None:
-                    running[executor.submit(carry_out, batches[index], study)] = index
-                else:
+                if isinstance(outcome, Outcome):
                     finished[index] = outcome
+                    continue
+                # A new worker returns many batches before the answer to its first request comes.
+                returned[index] += 1
+                if answers.get(outcome) in running and returned[index] < _MOST_RETURNS:
+                    running[executor.submit(carry_out, batches[index])] = index
+                else:
+                    answers[outcome] = executor.submit(carry_out, batches[index], study)
+                    running[answers[outcome]] = index
             while given in finished:
                 yield finished.pop(given)
                 given += 1

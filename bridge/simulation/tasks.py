@@ -2,6 +2,9 @@
 
 import contextlib
 import functools
+import os
+import platform
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -56,10 +59,15 @@ class Outcome(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def carry_out(batch: Batch, study: Study | None = None) -> Outcome | None:
-    """None asks for the study, which this worker has not seen yet."""
+class Request(NamedTuple):
+    """For the study, from a worker that has not seen it yet."""
+
+    worker: tuple[str, int, int]
+
+
+def carry_out(batch: Batch, study: Study | None = None) -> Outcome | Request:
     if study is None and not workshop.is_kept(batch.token):
-        return None
+        return Request((platform.node(), os.getpid(), threading.get_ident()))
     known: Study = workshop.kept(batch.token, lambda: study)  # type: ignore[assignment]
     simulator, said = prepare(known, batch)
     runs = (_one_run(known, simulator, batch.point, run) for run in batch.runs)

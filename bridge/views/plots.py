@@ -61,7 +61,8 @@ def _usual(result: xr.Dataset) -> list[str]:
         for name in names
         if name not in variables and name not in result.attrs.get("observables", [])
     ]
-    moving = [name for name in slower if result[name].max() > result[name].min()]
+    values = result.sel(statistic="mean") if "statistic" in result.dims else result
+    moving = [name for name in slower if (values[name].diff("time") != 0).any()]
     return (
         moving
         if moving and result.attrs.get("method") == "ssa"

@@ -56,10 +56,10 @@ def generate_network(bngl: str, options: str = "", place: str = "BNGL") -> str:
             ) from None
         net = Path(folder, "model.net")
         if done.returncode or not net.is_file():
-            said = done.stderr + done.stdout
-            abort = re.search(r"ABORT:(.*)", done.stderr or done.stdout, re.DOTALL)
+            said = done.stdout + done.stderr
+            cause = re.search(r"(?:ERROR|ABORT):(.*)", said, re.DOTALL)
             raise InputError(
                 f"{place}: BioNetGen rejects it: "
-                f"{' '.join((abort[1] if abort else said).split())[:600]}"
+                f"{' '.join((cause[1] if cause else said).split())[:600]}"
             )
         return net.read_text(encoding="utf-8", errors="replace")

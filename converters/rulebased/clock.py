@@ -36,5 +36,6 @@ def keep_time(plan: Plan, fresh: Callable[[str], str]) -> None:
     plan.initials.append((Pattern(monomer), start, False))
     plan.rules.append(PlannedRule(fresh("tick"), (), (Pattern(monomer),), rate))
     plan.clock = Pattern(monomer)
+    plan.only_ode += ["a rate that depends on both time and an amount"] if direct else []
     for name in direct:
         plan.expressions[name] = at_time(expressions[name], Sym(clock))

@@ -42,6 +42,6 @@ class Plan:
     annotations: list[tuple[str | None, str, str]] = field(default_factory=list)
     """(component, or None for the model; text; predicate)"""
     only_ode: list[str] = field(default_factory=list)
-    """The reactions and rate rules that became syntheses with a signed rate."""
+    """What is right for ODE solvers alone: syntheses with a signed rate, and a clock."""
     clock: Pattern | None = None
     """A species that stands for time, where PySB's own can't be used."""

@@ -176,7 +176,7 @@ class _Reader:
             name,
             reactants,
             products,
-            rate and (recognise(rate, reactants, products) or rate),
+            rate and (recognise(rate, reactants, products, element.getReversible()) or rate),
             reversible=element.getReversible(),
             fast=element.isSetFast() and element.getFast(),
             modifiers=tuple(each.getSpecies() for each in element.getListOfModifiers()),
@@ -271,7 +271,9 @@ def _with_constancy(network: Network, level: int) -> Network:
     def reaction(each: Reaction) -> Reaction:
         plain = reaction_with(each, lambda formula: substitute(formula, numbers))
         law = plain.law
-        found = isinstance(law, Expr) and recognise(law, plain.reactants, plain.products)
+        found = isinstance(law, Expr) and recognise(
+            law, plain.reactants, plain.products, plain.reversible
+        )
         return replace(plain, law=found or law)
 
     return replace(

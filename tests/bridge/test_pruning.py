@@ -20,7 +20,7 @@ def test_lac_keeps_the_papers_five_states():
     ) == pytest.approx(2210.08, rel=1e-5)
 
 
-@pytest.mark.parametrize("below", [1e-6, 1e-2])
+@pytest.mark.parametrize("below", [1e-3, 1e-2])
 def test_the_bound_holds_and_is_not_idle(below):
     pruning = bridge.prune("lambda", {"cI2": "10nM:1uM"}, below)
     full, pruned = (

@@ -6,7 +6,7 @@ import libsbml
 import pytest
 
 import bridge
-from converters.expression import show, walk
+from converters.expression import Op, number, rewrite, show, walk
 from tests.conformance import routes, suite
 from tests.conformance.routes import REFUSED, RIGHT, ROUTES, WRONG
 from tests.conformance.suite import needs_biomodels, needs_suite
@@ -66,7 +66,7 @@ def test_what_libroadrunner_can_not_run_comes_through_unchanged():
         network = bridge.load(case.files[-1]).host
         text = bridge.to_sbml(network)
         again = bridge.load(text).host
-        assert again.algebraic_rules == network.algebraic_rules
+        assert algebraic_values(again) == pytest.approx(algebraic_values(network), nan_ok=True)
         assert [(r.id, r.fast) for r in again.reactions] == [
             (r.id, r.fast) for r in network.reactions
         ]
@@ -77,6 +77,17 @@ def test_what_libroadrunner_can_not_run_comes_through_unchanged():
         )
         assert before[::2] == after[::2]
         assert before[1] is None or before[1] <= after[1]
+
+
+def algebraic_values(network):
+    """At arbitrary values, since a sum may come back with other brackets."""
+    values = {name: 1.5 + index / 7 for index, name in enumerate(sorted(network.ids))}
+    return [number(rewrite(rule.formula, undelayed), values) for rule in network.algebraic_rules]
+
+
+def undelayed(node):
+    is_dynamic = isinstance(node, Op) and node.name in ("delay", "rateOf")
+    return Op("mul", node.args) if is_dynamic else None
 
 
 def delays_in(network):

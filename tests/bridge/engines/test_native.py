@@ -219,6 +219,11 @@ def test_a_rate_that_steps_in_time():
     np.testing.assert_allclose(found, [0, 0, 10_000, 20_000, 20_000], atol=500)
 
 
+def test_a_one_way_law_with_a_minus_is_one_propensity():
+    """Split into a birth and a death, it would go on past 3, and be Poisson."""
+    assert set(bridge.simulate(counter("3 - A"), 100, 2, runs=20, seed=1)["A"][:, -1].values) == {3}
+
+
 def test_a_state_triggered_event_with_a_delay():
     event = f"""<listOfEvents><event id="reset" useValuesFromTriggerTime="true">
     <trigger initialValue="true" persistent="true">{mathml("A >= 1000")}</trigger>

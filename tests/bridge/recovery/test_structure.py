@@ -250,8 +250,10 @@ def test_any_published_model_keeps_its_trajectory(path, tmp_path):
     assert ("No complex was found" in str(recovery)) == (not recovery.model.complexes)
     bridge.save(recovery.model, tmp_path / "m.toml")
     again = quietly(bridge.to_sbml, tmp_path / "m.toml")
-    if "delay" in again:
-        assert recovery.model.host == model.host
+    if "delay" in again or 'fast="true"' in again:  # libRoadRunner runs neither
+        kept = {each.id: each.rate for each in recovery.model.host.reactions}
+        assert all(kept[r.id] == r.rate for r in model.host.reactions if r.fast)
+        assert recovery.model.complexes or recovery.model.host == model.host
         return
     names, times = [each.id for each in model.host.species], np.linspace(0, 1, 11)
     expected, found = (

@@ -80,7 +80,7 @@ def test_bionetgen_runs_what_we_write(tmp_path):
         },
         events=[{"at": 10, "set": {"k": 0.9}}],
     )
-    with pytest.warns(bridge.BridgeWarning, match="depends on time"):
+    with pytest.warns(bridge.BridgeWarning, match="depends on time|ODE solvers alone"):
         bridge.save(model, tmp_path / "m.bngl")
     (tmp_path / "m.bngl").write_text((tmp_path / "m.bngl").read_text() + RUN)
     np.testing.assert_allclose(

@@ -32,13 +32,12 @@ def opened(path):
 def test_an_induction(tmp_path, suffix):
     path = tmp_path / f"phage{suffix}"
     bridge.save("lambda_induction", path, until="20 h", points=21)
-    data = opened(path)
+    opened(path)
     method, result = run_as_it_is()
     assert "LSODA" in method
     assert result.index.tolist() == list(np.arange(21) * 3600.0)
     np.testing.assert_allclose(result["cI2"].iloc[[5, 20]], [136.116, 6.07053], rtol=1e-4)
-    plot = data.getPlotDefinitionList().get(0)
-    assert plot.getItems().size() == 14
+    assert len(basico.get_plot_dict(0)["curves"]) == 14
 
 
 @pytest.mark.parametrize("suffix", [".cps", ".omex"])

@@ -19,6 +19,7 @@ NAMES = [
 
 
 def example(name):
+    pysb.core.SelfExporter.do_export = True  # the example `explicit` turns it off for all
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return copy.deepcopy(importlib.import_module(f"pysb.examples.{name}").model)

@@ -32,7 +32,7 @@ def document(law="k*A*B*c", more="", functions="", about=""):
         <listOfSpecies>{species}</listOfSpecies>
         <listOfParameters><parameter id="k" value="0.5" constant="true"/>
         <parameter id="r" value="0.25" constant="true"/>
-        <parameter id="x" constant="false"/></listOfParameters>{more}
+        <parameter id="x" value="0" constant="false"/></listOfParameters>{more}
         <listOfReactions><reaction id="bind" reversible="true">
         <listOfReactants>{side("AB")}</listOfReactants>
         <listOfProducts>{side("C")}</listOfProducts>

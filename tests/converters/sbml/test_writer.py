@@ -1,3 +1,5 @@
+from collections import namedtuple
+
 import basico
 import gillespy2
 import libsbml
@@ -13,27 +15,29 @@ UNITS_NOT_STATED = 99505
 """Level 2 has no way to give a number a unit."""
 
 
+Complaint = namedtuple("Complaint", "id severity message")
+
+
 def complaints(text):
     document = libsbml.readSBMLFromString(text)
     document.checkConsistency()
-    return [document.getError(index) for index in range(document.getNumErrors())]
+    found = map(document.getError, range(document.getNumErrors()))
+    return [Complaint(e.getErrorId(), e.getSeverity(), e.getMessage()) for e in found]
 
 
 @pytest.mark.parametrize("form", ["states", "variables"])
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_libsbml_finds_nothing_not_even_in_the_units(name, form):
-    assert [each.getMessage() for each in complaints(bridge.to_sbml(name, form))] == []
+    assert complaints(bridge.to_sbml(name, form)) == []
     level_2 = bridge.to_sbml(name, form, level=2)
     assert 'level="2" version="4"' in level_2
-    assert {each.getErrorId() for each in complaints(level_2)} <= {UNITS_NOT_STATED}
+    assert {each.id for each in complaints(level_2)} <= {UNITS_NOT_STATED}
 
 
 @pytest.mark.parametrize("target", ["copasi", "roadrunner", "gillespy2"])
 def test_each_target_is_valid_too(target):
     found = complaints(bridge.to_sbml("lac_selfregulation", target=target))
-    assert [
-        each.getMessage() for each in found if each.getSeverity() >= libsbml.LIBSBML_SEV_ERROR
-    ] == []
+    assert [each for each in found if each.severity >= libsbml.LIBSBML_SEV_ERROR] == []
 
 
 def test_the_unit_check_can_fail():
