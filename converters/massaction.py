@@ -6,6 +6,7 @@ from converters.expression import (
     ZERO,
     Expr,
     Num,
+    Op,
     Sym,
     add,
     factors_of,
@@ -85,6 +86,9 @@ def recognise(
     consumed, made = counts(reactants), counts(products)
     if consumed is None or made is None or law == ZERO:
         return None
+    constant = _plain_constant(law, consumed)
+    if constant is not None:
+        return MassAction(constant)
     # In a one-way reaction, k·(N − A) and r·A·(1 − A/K) are each one propensity, not two.
     two_ways = reversible or (consumed and consumed.keys().isdisjoint(made))
     halves = split(law) if two_ways else None
@@ -95,6 +99,16 @@ def recognise(
             return MassAction(forward, reverse)
     forward = _constant(law, consumed, consumed)
     return None if forward is None else MassAction(forward)
+
+
+def _plain_constant(law: Expr, molecules: Mapping[str, int]) -> Sym | None:
+    """The k of k·A·B. Large files are nearly all that, and it needs no algebra."""
+    if not (isinstance(law, Op) and law.name == "mul"):
+        return None
+    k, *rest = law.args
+    wanted = [Sym(name) for name, count in molecules.items() if count == 1]
+    plain = rest == wanted and len(wanted) == len(molecules)
+    return k if plain and isinstance(k, Sym) and k.name not in molecules else None
 
 
 def _constant(law: Expr, molecules: Mapping[str, int], barred: Collection[str]) -> Expr | None:

@@ -80,6 +80,8 @@ class Structure(NamedTuple):
     molecule: str
     sites: tuple[str, ...]
     states: tuple[int, ...]
+    named: bool = False
+    """The modeller chose its id, so a target whose species have none is to give an observable."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -52,7 +52,7 @@ class StatesForm(Form):
             )
             bits = tuple(mask >> bit & 1 for bit in range(len(variables)))
             meta = Meta(f"{complex_.name}({', '.join(ones)})", sbo=NON_COVALENT_COMPLEX)
-            structure = Structure(complex_.name, variables, bits)
+            structure = Structure(complex_.name, variables, bits, ids[-1] in complex_.states)
             self.add_species(ids[-1], starts.get(mask, ZERO), meta, structure=structure)
         # A named state that is forbidden is never occupied.
         self.observables += [Observable(name, ZERO) for name in named.values()]

@@ -15,12 +15,12 @@ from bridge.model.reading import check_format
 from bridge.recovery.fitting import tidy
 from converters.equations import Equations, equations_of
 from converters.errors import InputError, abridged, collected_warnings
-from converters.expression import Expr, evaluate, names_in, number
+from converters.expression import Expr, Sym, evaluate, names_in, number, substitute
 from converters.identifiers import Namer, plain
 from converters.network import Network, counts
 from converters.stochastic import directions, propensity
 from converters.timed import firings
-from converters.transform import renamed
+from converters.transform import network_with, renamed
 
 
 def from_annotation(network: Network) -> Model:
@@ -34,9 +34,11 @@ def from_annotation(network: Network) -> Model:
     if "include" in document.data:
         raise InputError("it names other files")
     form = "variables" if form == "variables" else "states"  # rules reach us expanded
-    facts = Facts(network)
     with collected_warnings():
-        model = _with_edited_values(Model.from_document(document), facts, form)
+        model = Model.from_document(document)
+        network = _with_named_states(network, model)
+        facts = Facts(network)
+        model = _with_edited_values(model, facts, form)
         _compare(expand(model, form), network, facts)
     return model
 
@@ -51,6 +53,24 @@ def _escaped(name: str, known: Mapping[str, Any] | set[str]) -> str | None:
         ),
         None,
     )
+
+
+def _with_named_states(network: Network, model: Model) -> Network:
+    """In PySB and BNGL a state has no id: its name is that of an observable that counts it."""
+    named = {name for each in model.complexes.values() for name in each.states}
+    known = set(network.ids)
+    wanted = {_escaped(name, known) for name in named}
+    ids = {
+        each.value.name: each.id
+        for each in network.observables
+        if each.id in wanted and isinstance(each.value, Sym)
+    }
+    if not ids:
+        return network
+    symbols = {name: Sym(species) for species, name in ids.items()}
+    spelled = network_with(network, lambda formula: substitute(formula, symbols))
+    kept = tuple(each for each in spelled.observables if each.id not in symbols)
+    return renamed(replace(spelled, observables=kept), ids)
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -107,8 +127,8 @@ def _with_edited_states(model: Model, values: Mapping[str, float], form: str) ->
             amounts = [values.get(_escaped(each, values) or "", 0.0) for each, _ in states]
             if not _same(amounts, [before[each] for each, _ in states]):
                 ones = [
-                    {site: 1 for site, bit in zip(sites, bits) if bit}
-                    for _, (_, sites, bits) in states
+                    {site: 1 for site, bit in zip(each.sites, each.states) if bit}
+                    for _, each in states
                 ]
                 groups = [{"state": each, "copies": tidy(n)} for each, n in zip(ones, amounts) if n]
                 groups = groups or [{"state": ones[0], "copies": 0}]

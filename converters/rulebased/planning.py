@@ -103,6 +103,8 @@ class _Planner:
             states = zip(map(sites.__getitem__, structure.sites), structure.states)
             plan.species[name] = Pattern(monomer, tuple((s, SITE_STATES[v]) for s, v in states))
             del self.subjects[name]
+            if structure.named:
+                plan.observables[self.names[name]] = (plan.species[name],)
 
     def _timed_values(self) -> dict[str, list[tuple[Expr, Expr]]]:
         """For each parameter that events set: (from when, what value), earliest first."""

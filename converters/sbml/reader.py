@@ -1,6 +1,7 @@
 """SBML into a `Network`."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -161,8 +162,9 @@ class _Reader:
 
     def _reaction(self, element: Any) -> Reaction:
         name = element.getId()
-        reactants = tuple(self._participant(each, name) for each in element.getListOfReactants())
-        products = tuple(self._participant(each, name) for each in element.getListOfProducts())
+        reactants, products = (
+            tuple(self._participant(each, name) for each in side) for side in _sides(element)
+        )
         law, rate = element.getKineticLaw(), None
         if law is not None and law.isSetMath():
             if self.level < 3 and {law.getTimeUnits(), law.getSubstanceUnits()} - {
@@ -179,7 +181,7 @@ class _Reader:
             rate and (recognise(rate, reactants, products, element.getReversible()) or rate),
             reversible=element.getReversible(),
             fast=element.isSetFast() and element.getFast(),
-            modifiers=tuple(each.getSpecies() for each in element.getListOfModifiers()),
+            modifiers=tuple(element.getModifier(i).getSpecies() for i in range(element.getNumModifiers())),
             meta=read_meta(element),
         )
 
@@ -233,6 +235,14 @@ class _Reader:
         )
 
 
+def _sides(reaction: Any) -> tuple[Iterator[Any], Iterator[Any]]:
+    """By index: iterating over one of libSBML's lists takes three times as long."""
+    return (
+        map(reaction.getReactant, range(reaction.getNumReactants())),
+        map(reaction.getProduct, range(reaction.getNumProducts())),
+    )
+
+
 def _ids(model: Any) -> list[str]:
     groups = [
         model.getListOfCompartments(),
@@ -242,7 +252,7 @@ def _ids(model: Any) -> list[str]:
         model.getListOfReactions(),
     ]
     for reaction in model.getListOfReactions():
-        groups += [reaction.getListOfReactants(), reaction.getListOfProducts()]
+        groups += _sides(reaction)
     return [model.getId(), *(each.getId() for group in groups for each in group)]
 
 

@@ -1,7 +1,7 @@
 """A `Network` as SBML."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -38,6 +38,7 @@ from converters.sbml.bindings import reclaim_classes
 from converters.sbml.document import errors_of, message_of
 from converters.sbml.mathml import to_ast
 from converters.sbml.metadata import put_source, write_meta
+from converters.sbml.stencils import Stencils
 from converters.sbml.units import UnitWriter
 from converters.transform import network_with, renamed
 
@@ -66,13 +67,15 @@ def write_sbml(network: Network, level: int | str = 3) -> str:
             network, lambda f: rewrite(f, lambda node: value if node == Op("avogadro") else None)
         )
     document = libsbml.SBMLDocument(3, 2 if wanted == (3, 2) else 1)
-    _Writer(document.createModel(), renamed(network, escape(network.ids)), wanted[0]).write()
+    network = renamed(network, escape(network.ids))
+    stencils = Stencils(network)
+    _Writer(document.createModel(), network, wanted[0]).write(stencils.originals)
     if wanted[0] == 2 and not document.setLevelAndVersion(*wanted, False):
         causes = abridged(dict.fromkeys(map(message_of, errors_of(document))), 3)
         raise UnsupportedError(f"SBML Level 2 can't express this model; Level 3 can: {causes}")
     if wanted[0] == 2:  # libSBML writes a model's creators with this prefix, and may not declare it
         document.getNamespaces().add("http://purl.org/dc/elements/1.1/", "dc")
-    return str(libsbml.writeSBMLToString(document))
+    return stencils.text_of(document)
 
 
 def _newer(network: Network, level: int) -> Iterator[str]:
@@ -109,7 +112,7 @@ class _Writer:
         self.states_fast = model.getVersion() == 1
         self.values = {n: v for n, v in values_at_start(network).items() if math.isfinite(v)}
 
-    def write(self) -> None:
+    def write(self, reactions: Iterable[Reaction]) -> None:
         model, network = self.model, self.network
         model.setId(self.namer.fresh(plain(network.id)))
         write_meta(model, network.meta)
@@ -128,7 +131,7 @@ class _Writer:
                 element = self._declare(model.createParameter(), parameter)
                 self._start(parameter.id, parameter.value, element.setValue)
         self._rules()
-        for reaction in network.reactions:
+        for reaction in reactions:
             self._reaction(reaction)
         for event in network.events:
             self._event(event)

@@ -1,4 +1,5 @@
 from collections import namedtuple
+from dataclasses import replace
 
 import basico
 import gillespy2
@@ -9,6 +10,8 @@ import roadrunner
 
 import bridge
 from converters.gillespy2.solving import find_scons
+from converters.sbml.stencils import Stencils
+from converters.sbml.writer import write_sbml
 from tests.support import DIMER_ODE, DIMER_SSA_MEAN, EXAMPLES, dimer
 
 UNITS_NOT_STATED = 99505
@@ -156,3 +159,27 @@ def test_level_2_refuses_by_name():
         bridge.UnsupportedError, match=r"Level 2 Version 4 can't express min\(\) in reaction 'r'"
     ):
         bridge.to_sbml(model, level=2)
+
+
+def lookalikes():
+    """Reactions that differ in little but their ids, under notes that look like a reaction."""
+    equations = ["A + B -> C", "B + A -> C", "A + C -> C", "B + C -> B", "2 A -> B", "C -> A + B"]
+    reactions = [{"equation": each, "k": "k"} for each in equations]
+    reactions += [{"equation": f"{s} -> C", "rate": f"k*{s}/(1 + {t})"} for s in "AB" for t in "AB"]
+    return bridge.Model(
+        notes='<reaction id="r0"/> {0} species="A"',
+        parameters={"k": 2},
+        species={"A": 1, "B": 2, "C": 3},
+        reactions={f"r{i}": each for i, each in enumerate(reactions * 2)},
+    )
+
+
+@pytest.mark.parametrize("level", [3, 2])
+@pytest.mark.parametrize("model", ["lambda", lookalikes()], ids=["lambda", "lookalikes"])
+def test_copied_reactions_are_what_libsbml_writes_one_by_one(model, level):
+    network = bridge.expand(model)
+    # A reaction with a name is never copied.
+    named = [replace(each, meta=replace(each.meta, name="own")) for each in network.reactions]
+    one_by_one = write_sbml(replace(network, reactions=tuple(named)), level)
+    assert len(Stencils(network).originals) < len(named)
+    assert write_sbml(network, level) == one_by_one.replace(' name="own"', "")

@@ -1,0 +1,88 @@
+"""Reactions that differ only in their ids are written by libSBML once, and copied as text.
+
+libSBML takes about 20 kB and 100 µs for each reaction that it holds, and an expanded complex has
+hundreds of thousands of them in a few dozen shapes.
+"""
+
+import re
+import uuid
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import libsbml
+
+from converters.expression import Expr, Num, Sym, substitute
+from converters.network import MassAction, Network, Reaction
+
+_SPECIES_ID = re.compile(r'(?<= species=")\w+|(?<=<ci> )\w+')
+
+
+class Stencils:
+    """The network's ids must be SBML's already, so that none needs escaping."""
+
+    def __init__(self, network: Network) -> None:
+        self._reactions = network.reactions
+        homes = {s.id: s.compartment for s in network.species if s.as_concentration}
+        self.originals: list[Reaction] = []
+        """The first reaction of each shape. Only these go into the document."""
+        self._original_of: list[int] = []
+        shapes: dict[Hashable, int] = {}
+        for reaction in network.reactions:
+            index = shapes.setdefault(_shape(reaction, homes), len(shapes))
+            if index == len(self.originals):
+                self.originals.append(reaction)
+            self._original_of.append(index)
+
+    def text_of(self, document: Any) -> str:
+        """The document with every reaction in its place. This spoils the document."""
+        if len(self.originals) == len(self._reactions):
+            return str(libsbml.writeSBMLToString(document))
+        # Notes and annotations may hold any XML, so a reaction is found by an id that they can't.
+        mark, model = f"x{uuid.uuid4().hex}", document.getModel()
+        model.createReaction()  # shows where the last real one ends
+        for element in model.getListOfReactions():
+            element.setId(mark)
+        head, *pieces, last = re.split(
+            f'(?=<reaction [^<>]*?id="{mark}")', libsbml.writeSBMLToString(document)
+        )
+        fillers = [_filler(text, mark, each) for text, each in zip(pieces, self.originals)]
+        parts = [fillers[index](each) for index, each in zip(self._original_of, self._reactions)]
+        parts[-1] = parts[-1].rstrip()
+        return "".join([head, *parts, last.partition("/>")[2]])
+
+
+def _species_of(reaction: Reaction) -> list[str]:
+    return [name for name, _ in reaction.reactants + reaction.products]
+
+
+def _shape(reaction: Reaction, homes: Mapping[str, str]) -> Hashable:
+    """All that the text depends on but the ids of the reaction, its reactants and its products."""
+    meta, law = reaction.meta, reaction.law
+    numbers = [number for _, number in reaction.reactants + reaction.products]
+    described = meta.name or meta.notes or meta.references or meta.metaid or meta.annotation
+    if described or not all(type(number) is Num for number in numbers):
+        return reaction.id
+    names = _species_of(reaction)
+
+    def by_position(formula: Expr | None) -> Expr | None:
+        if formula is None or (type(formula) is Sym and formula.name not in names):
+            return formula
+        return substitute(formula, {name: Sym(f"#{names.index(name)}") for name in names})
+
+    return (
+        (by_position(law.forward), by_position(law.reverse))
+        if isinstance(law, MassAction)
+        else by_position(law),
+        (len(reaction.reactants), reaction.reversible, reaction.fast, meta.sbo),
+        (*numbers, *map(names.index, names), *map(homes.get, names)),
+        tuple(names.index(name) if name in names else name for name in reaction.modifiers),
+    )
+
+
+def _filler(text: str, mark: str, original: Reaction) -> Callable[[Reaction], str]:
+    names = _species_of(original)
+    stencil = _SPECIES_ID.sub(
+        lambda found: f"{{{names.index(found[0]) + 1}}}" if found[0] in names else found[0],
+        text.replace("{", "{{").replace("}", "}}").replace(mark, "{0}"),
+    )
+    return lambda reaction: stencil.format(reaction.id, *_species_of(reaction))
