@@ -40,7 +40,8 @@ class PysbSimulator(Simulator):
         if job.method == "ssa":
             _check_exact(equations)
             require_bionetgen("PySB's SSA")
-            for element in plan.only_ode:
+            timed = [n for n, f in plan.expressions.items() if "time" in operators_in(f)]
+            for element in [*plan.only_ode, *(f"the time in {name!r}" for name in timed)]:
                 raise UnsupportedError(f"PySB's SSA can't take {element}; the engine native can")
         self._index = {
             (first.monomer.name, tuple(first.site_conditions.items())): index

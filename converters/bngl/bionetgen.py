@@ -14,6 +14,7 @@ from converters.errors import InputError, LimitError, MissingExtraError, missing
 MAX_SECONDS = 600
 """Rules that polymerise have no last reaction."""
 
+_SIGNLESS_HEAD = re.compile(r"\A\s*+(?:\d+\s+|\w+:\s*)?+\w++\s*+(?:\([\w\s,]*\))?+(?!\s*=)")
 _FOLDERS = {"linux": "bng-linux", "darwin": "bng-mac", "win32": "bng-win"}
 
 
@@ -32,12 +33,30 @@ def require_bionetgen(purpose: str) -> list[str]:
     return [perl, str(script)]
 
 
+def loses_a_sign(function: str) -> bool:
+    """BioNetGen drops the first lone = in a function's line, even that of `>=`, `<=` or `!=`."""
+    return bool(_SIGNLESS_HEAD.match(function) and re.search("[<>!~]=", function))
+
+
+def _with_equals_signs(bngl: str) -> str:
+    def mended(block: re.Match[str]) -> str:
+        lines = block[0].split("\n")
+        return "\n".join(
+            _SIGNLESS_HEAD.sub(r"\g<0> = ", line, 1) if loses_a_sign(line) else line
+            for line in lines
+        )
+
+    return re.sub(r"begin\s+functions.*?end\s+functions", mended, bngl, flags=re.DOTALL)
+
+
 def generate_network(bngl: str, options: str = "", place: str = "BNGL") -> str:
     """The `.net` file for a model with no actions. `options` are those of `generate_network`."""
     command = require_bionetgen("expanding rules")
     with tempfile.TemporaryDirectory(prefix="gibbsbridge-") as folder:
         action = f"generate_network({{overwrite=>1,{options}}})"
-        Path(folder, "model.bngl").write_text(f"{bngl}\n{action}\n", encoding="utf-8")
+        Path(folder, "model.bngl").write_text(
+            f"{_with_equals_signs(bngl)}\n{action}\n", encoding="utf-8"
+        )
         try:
             done = subprocess.run(
                 [*command, "model.bngl"],

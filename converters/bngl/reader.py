@@ -2,7 +2,7 @@
 
 import re
 
-from converters.bngl.bionetgen import generate_network
+from converters.bngl.bionetgen import generate_network, loses_a_sign
 from converters.bngl.net import read_net
 from converters.errors import InputError, UnsupportedError, abridged, warn
 from converters.network import Network
@@ -63,6 +63,11 @@ def _model_and_actions(text: str, place: str) -> tuple[list[str], list[str]]:
         is_action = inside in ("actions", "protocol") or (inside is None and not is_edge)
         if is_action:
             actions.append(code)
+        if inside == "functions" and not is_edge and loses_a_sign(code):
+            warn(
+                f"{place}:{number}: read as it is written; BioNetGen itself drops the = from its "
+                "first comparison, unless an = follows the function's name"
+            )
         model.append("" if is_action else code)
         if is_edge and first == "end":
             inside = None

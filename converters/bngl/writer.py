@@ -4,21 +4,15 @@ import math
 
 from converters.bngl.reader import SOURCE_MARK
 from converters.definitions import depending_on
-from converters.errors import UnsupportedError, warn
-from converters.expression import Op, Sym, operators_in, show, substitute
+from converters.errors import UnsupportedError
+from converters.expression import Op, Sym, show, substitute
 from converters.expression.text import Spelling, shortest
 from converters.rulebased.patterns import SITE_STATES, Pattern
 from converters.rulebased.plan import SOURCE_PREDICATE, Plan, PlannedRule
 
 
 def write_bngl(plan: Plan) -> str:
-    timed = [name for name, formula in plan.expressions.items() if "time" in operators_in(formula)]
-    changing = depending_on([*plan.observables, *timed], plan.expressions)
-    if timed:
-        warn(
-            "BioNetGen's stochastic simulators update a rate that depends on time only when a "
-            "reaction fires"
-        )
+    changing = depending_on(plan.observables, plan.expressions)
     calls = {name: Sym(f"{name}()") for name in changing if name in plan.expressions}
     texts = {
         name: show(substitute(formula, calls), _SPELLING)
@@ -38,7 +32,8 @@ def write_bngl(plan: Plan) -> str:
             f"Molecules {name} {' '.join(map(_pattern, each))}"
             for name, each in plan.observables.items()
         ],
-        "functions": [f"{name}() {text}" for name, text in texts.items() if name in changing],
+        # BioNetGen drops the first = in a function's line, even that of a >=.
+        "functions": [f"{name}() = {text}" for name, text in texts.items() if name in changing],
         "energy patterns": [f"{_pattern(each)} {energy}" for _, each, energy in plan.energies],
         "reaction rules": [_rule(rule, plan) for rule in plan.rules],
     }
@@ -76,14 +71,12 @@ def _special(op: Op, args: list[str]) -> str | None:
                 + (" && " if op.name == "and" else " || ").join(f"({arg})" for arg in args)
                 + ")"
             )
-        case "not":
-            return f"(({args[0]}) == 0)"
         case "floor" | "ceil":  # BNGL can only round to the nearest
             x, past = args[0], ">" if op.name == "floor" else "<"
             return (
                 f"(rint({x}) {'-' if op.name == 'floor' else '+'} if(rint({x}) {past} ({x}), 1, 0))"
             )
-    return "time()" if op.name == "time" else None
+    return None
 
 
 _SPELLING = Spelling(_number, special=_special)

@@ -18,7 +18,6 @@ _SYMPY = {
     "ceil": "ceiling",
     "and": "And",
     "or": "Or",
-    "not": "Not",
     **{name: name.capitalize() for name in RELATIONS},
 }
 SYMPY_NAMES = (*_SYMPY.values(), "Piecewise", "Float")
@@ -71,6 +70,7 @@ _OURS = {theirs: ours for ours, theirs in _SYMPY.items()} | {
     "Mul": "mul",
     "Min": "min",
     "Max": "max",
+    "Not": "not",
     "Xor": "xor",
     "factorial": "factorial",
     "StrictLessThan": "lt",

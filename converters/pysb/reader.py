@@ -44,22 +44,27 @@ def read_pysb(model: Any, place: str = "the PySB model") -> Network:
         each.name: from_sympy(each.expr) for each in model.expressions if not each.is_local
     }
     if not model.reactions:
-        model = copy.deepcopy(model)
+        model = copy.deepcopy(model, {id(pysb.time): pysb.time})  # PySB knows `time` by identity
         preload(model)
     if model.reactions:
         listing = _as_generated(model, name, formulas)
     else:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # such as "no initial conditions", which is legal
-            bngl = BngGenerator(model).get_content()
-        listing = read_net(
-            generate_network(bngl, place=place), name, f"{place} (expanded)", formulas
-        )
+        net = generate_network(_bngl_of(model, place), place=place)
+        listing = read_net(net, name, f"{place} (expanded)", formulas)
     listing.sites = {each.name: each.sites for each in model.monomers}
     ids = _annotate(listing, model)
     network = network_of(listing)
     taken = set(network.ids)
     return renamed(network, {new: old for new, old in ids.items() if old not in taken})
+
+
+def _bngl_of(model: Any, place: str) -> str:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # such as "no initial conditions", which is legal
+        try:
+            return str(BngGenerator(model).get_content())
+        except NotImplementedError as error:
+            raise UnsupportedError(f"{place}: PySB can't hand it to BioNetGen: {error}") from None
 
 
 def _as_generated(model: Any, name: str, formulas: dict[str, Expr]) -> Listing:

@@ -69,8 +69,7 @@ class _Planner:
             self.plan.only_ode.append(f"the rate rule for {name!r}")
             self._rule(self._fresh(f"d_{name}_dt"), {}, {name: 1}, rate)
         self._energies()
-        if self.target != "BNGL" or not self.plan.rules:
-            keep_time(self.plan, self._fresh)
+        keep_time(self.plan, self._fresh, has_time=self.target != "BNGL")
         annotate(self.plan, self.network, self.subjects)
         self.plan.expressions = {
             name: simplified(formula) for name, formula in in_order(self.plan.expressions).items()

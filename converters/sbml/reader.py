@@ -181,7 +181,9 @@ class _Reader:
             rate and (recognise(rate, reactants, products, element.getReversible()) or rate),
             reversible=element.getReversible(),
             fast=element.isSetFast() and element.getFast(),
-            modifiers=tuple(element.getModifier(i).getSpecies() for i in range(element.getNumModifiers())),
+            modifiers=tuple(
+                element.getModifier(i).getSpecies() for i in range(element.getNumModifiers())
+            ),
             meta=read_meta(element),
         )
 

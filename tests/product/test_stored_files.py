@@ -44,3 +44,12 @@ def test_a_newer_annotation_is_named_and_the_reactions_are_used():
     text = (STORED / "states.xml").read_text().replace("format&quot;: 1", "format&quot;: 2")
     with pytest.warns(bridge.BridgeWarning, match="recovered afresh: .*format 2 is newer"):
         assert len(bridge.recover(text).complexes) == 2
+
+
+@pytest.mark.parametrize("form", ["states", "rules", "energy"])
+@pytest.mark.parametrize("suffix", ["py", "bngl"])
+@pytest.mark.filterwarnings("ignore:this BNGL model is right for ODE solvers alone")
+def test_every_key_comes_back_from_rules(suffix, form, tmp_path):
+    model = bridge.load(STORED / FILES[0])
+    bridge.save(model, tmp_path / f"m.{suffix}", form=form)
+    assert bridge.recover(tmp_path / f"m.{suffix}") == model

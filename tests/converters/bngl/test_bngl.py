@@ -1,4 +1,5 @@
 import subprocess
+import warnings
 
 import numpy as np
 import pytest
@@ -80,7 +81,7 @@ def test_bionetgen_runs_what_we_write(tmp_path):
         },
         events=[{"at": 10, "set": {"k": 0.9}}],
     )
-    with pytest.warns(bridge.BridgeWarning, match="depends on time|ODE solvers alone"):
+    with pytest.warns(bridge.BridgeWarning, match="ODE solvers alone"):
         bridge.save(model, tmp_path / "m.bngl")
     (tmp_path / "m.bngl").write_text((tmp_path / "m.bngl").read_text() + RUN)
     np.testing.assert_allclose(
@@ -106,3 +107,33 @@ def test_actions_are_not_run_but_bounds_are_kept(tmp_path):
 def test_bionetgens_complaint_is_passed_on():
     with pytest.raises(bridge.InputError, match=r"BioNetGen rejects it: .*Kmm"):
         bridge.load(MODEL.replace("Sat(k, Km)", "Sat(k, Kmm)"))
+
+
+THRESHOLD = """begin seed species\nA() 2\nB() 0\nend seed species
+begin observables\nMolecules a A()\nMolecules b B()\nend observables
+begin functions\nf() %s\nend functions
+begin reaction rules\n0 -> B() f()\nend reaction rules
+"""
+
+
+@pytest.mark.parametrize("condition", ["a >= 2", "a <= 2", "a != 3", "!(a < 2)"])
+def test_a_comparison_keeps_its_equals_sign(condition, tmp_path):
+    """A rests on the threshold, so B is made at 100/s if the = is kept, and never otherwise."""
+    text = THRESHOLD % f"if({condition}, 100, 0)"
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model = bridge.load(text)
+    assert any("drops the =" in str(each.message) for each in caught) == ("=" in condition)
+    assert model == bridge.load(text.replace("f() if", "f() = if"))
+    for engine in ("native", "pysb"):
+        made = bridge.simulate(model, 20, 2, engine, "ssa", seed=1)["b"][0, -1]
+        assert float(made) == pytest.approx(2000, abs=4 * 2000**0.5)
+    bridge.save(model, tmp_path / "m.bngl")
+    (tmp_path / "m.bngl").write_text((tmp_path / "m.bngl").read_text() + RUN)
+    assert by_bionetgen(tmp_path / "m.bngl")["b"][-1] == pytest.approx(2000)
+
+
+def test_bionetgens_ssa_is_refused_a_rate_that_depends_on_time():
+    model = bridge.load(THRESHOLD % "if(time() > 5, 100, 0)")
+    with pytest.raises(bridge.UnsupportedError, match="time"):
+        bridge.simulate(model, 10, engine="pysb", method="ssa")
