@@ -226,7 +226,8 @@ def _top_of_tree(leaves: list[_Node]) -> list[_Node]:
         flips, plain = (
             [leaf for leaf in alone if bool(leaf.bits) == wanted] for wanted in (True, False)
         )
-        alone = plain + ([_Node(_narrowed(flips))] if flips else [])
+        room = min(kernel.FAN_OUT, max(1, kernel.ROOT_FAN_OUT - len(plain) - len(sums)))
+        alone = plain + _narrowed(flips, room)
     return _narrowed(alone + sums, kernel.ROOT_FAN_OUT)
 
 
