@@ -7,6 +7,7 @@ from bridge.forms.rules import RulesForm
 from bridge.forms.states import StatesForm
 from bridge.forms.variables import VariablesForm
 from bridge.model.model import Model
+from converters.bulk import in_bulk
 from converters.errors import InputError, unknown
 from converters.network import Network
 
@@ -18,6 +19,7 @@ FORMS: dict[str, type[Form]] = {
 }
 
 
+@in_bulk()
 def expand(model: Model, form: str = "states", whole: bool = False) -> Network:
     """The reaction network, with every off rate from detailed balance.
 

@@ -13,6 +13,7 @@ from bridge.recovery.afresh import recover_afresh
 from bridge.recovery.annotated import from_annotation
 from bridge.recovery.unfolding import unfolded
 from bridge.simulation.planning import counts_molecules
+from converters.bulk import in_bulk
 from converters.errors import BridgeError, warn
 
 
@@ -91,6 +92,7 @@ def _size(fix: Fix) -> float:
     return abs(math.log(fix.after / fix.before))
 
 
+@in_bulk()
 def recover_model(model: Model, repair: bool, tolerance: float) -> Recovery:
     check_tolerance(tolerance)
     if model.complexes:

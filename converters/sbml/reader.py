@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from converters.bulk import in_bulk
 from converters.errors import BridgeError, LimitError, UnsupportedError
 from converters.expression import ONE, Expr, Num, Op, Sym, names_in, substitute
 from converters.identifiers import Namer
@@ -28,6 +29,7 @@ from converters.sbml.units import read_units
 from converters.transform import reaction_with
 
 
+@in_bulk()
 def read_sbml(text: str, path: Path | None = None) -> Network:
     """The network in an SBML document of any level. `path` is the file that held the text."""
     document = parse(text, path)

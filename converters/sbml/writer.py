@@ -7,6 +7,7 @@ from typing import Any
 
 import libsbml
 
+from converters.bulk import in_bulk
 from converters.definitions import values_at_start
 from converters.errors import InputError, UnsupportedError, abridged, unknown
 from converters.expression import (
@@ -45,6 +46,7 @@ from converters.transform import network_with, renamed
 LEVELS = {"3.2": (3, 2), "3.1": (3, 1), "2.4": (2, 4), "3": (3, 2), "2": (2, 4)}
 
 
+@in_bulk()
 def write_sbml(network: Network, level: int | str = 3) -> str:
     """SBML text. `level` is 3 (Version 2 where it does no harm), "3.2", "3.1", or 2 (Version 4)."""
     if str(level) not in LEVELS:

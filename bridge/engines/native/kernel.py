@@ -62,7 +62,7 @@ def weigh_all(
 
 
 @compiled(_nrt=False)
-def advance(
+def _advance(
     wiring: Any,
     state: Any,
     table: Any,
@@ -181,3 +181,10 @@ def advance(
     weights[0] = total
     clock[0], clock[1], clock[2] = now, due, fired
     return why, row, int(node)
+
+
+@compiled()
+def advance(*arguments: Any) -> tuple[int, int, int]:
+    """The loop is faster without reference counts, but Python's call needs them: without, Numba
+    never lets go of the generator."""
+    return _advance(*arguments)

@@ -1,3 +1,4 @@
+import gc
 import itertools
 import math
 from collections import Counter
@@ -281,3 +282,14 @@ def test_each_operator_against_libroadrunner(formula):
         counter(f"piecewise({formula}, A == 3, 0)", amount=3), 1 / rate, 2, runs=6000, seed=1
     )
     assert float((waited["A"][:, -1] == 3).mean()) == pytest.approx(math.exp(-1), abs=0.02)
+
+
+def test_a_run_leaves_nothing_behind():
+    def generators():
+        gc.collect()
+        return sum(type(each) is np.random.Generator for each in gc.get_objects())
+
+    bridge.simulate("lambda", 1, jobs=1)
+    before = generators()
+    bridge.simulate("lambda", 1, runs=20, jobs=1)
+    assert generators() == before
