@@ -76,9 +76,17 @@ def run_model(
         for start in range(0, runs, size)
     ]
     values = np.empty(shape)
+    ended = 0
+
+    def done(batch: Batch) -> None:
+        nonlocal ended
+        ended += len(batch.runs)
+        if progress is not None:
+            progress(ended, runs * math.prod(shape[:-3]))
+
     try:
-        with _outcomes(study, batches, jobs, executor) as outcomes:
-            _gather(batches, outcomes, values.reshape(-1, *shape[-3:]), runs, progress)
+        with _outcomes(study, batches, jobs, executor, done) as outcomes:
+            _gather(batches, outcomes, values.reshape(-1, *shape[-3:]))
     finally:
         workshop.clear()
     return Result(names, axes, times, values, summary, _provenance(study, runs))
@@ -86,33 +94,31 @@ def run_model(
 
 @contextlib.contextmanager
 def _outcomes(
-    study: Study, batches: list[Batch], jobs: int | None, executor: Executor | None
+    study: Study,
+    batches: list[Batch],
+    jobs: int | None,
+    executor: Executor | None,
+    done: spreading.Done,
 ) -> Iterator[Iterator[Outcome]]:
     if executor is not None:
         if jobs is not None:
             raise InputError("give either `jobs` or an executor, not both")
-        yield spreading.on_executor(study, batches, executor)
+        yield spreading.on_executor(study, batches, executor, done)
         return
     cores = spreading.usable_cores() if spreading.can_fork() else 1
     jobs = min(cores if jobs is None else whole_number(jobs, "jobs", 1), len(batches))
     engine = ENGINES[study.engine]
     if jobs == 1 and not (engine.holds_on and spreading.can_fork()):
-        yield spreading.in_turn(study, batches)
+        yield spreading.in_turn(study, batches, done)
         return
     engine.load()
     if jobs > 1 and spreading.can_fork():  # made ready here, it is inherited by every worker
         prepare(study, batches[0])
     with spreading.process_pool(jobs) as pool:
-        yield spreading.on_executor(study, batches, pool, 8 * jobs)
+        yield spreading.on_executor(study, batches, pool, done, 8 * jobs)
 
 
-def _gather(
-    batches: list[Batch],
-    outcomes: Iterator[Outcome],
-    values: Any,
-    runs: int,
-    progress: Progress | None,
-) -> None:
+def _gather(batches: list[Batch], outcomes: Iterator[Outcome], values: Any) -> None:
     said: set[str] = set()
     moments = None
     for batch, outcome in zip(batches, outcomes, strict=True):
@@ -130,8 +136,6 @@ def _gather(
                 values[batch.point] = moments.mean, moments.squares / (moments.runs - 1)
         else:
             values[batch.point, batch.runs.start : batch.runs.stop] = outcome.values
-        if progress is not None:
-            progress(batch.point * runs + batch.runs.stop, len(values) * runs)
 
 
 def _provenance(study: Study, runs: int) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import signal
 import sys
 import tempfile
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -20,6 +20,9 @@ from concurrent.futures import (
 from bridge.simulation.tasks import Batch, Outcome, Request, Study, carry_out
 from converters.errors import EngineError, InputError, require
 from converters.processes import stop_tree
+
+Done = Callable[[Batch], None]
+"""Told of each batch as it ends, in any order."""
 
 _IN_FLIGHT = 256
 _MOST_RETURNS = 5
@@ -35,15 +38,16 @@ def can_fork() -> bool:
     return sys.platform == "linux" and not multiprocessing.current_process().daemon
 
 
-def in_turn(study: Study, batches: Sequence[Batch]) -> Iterator[Outcome]:
+def in_turn(study: Study, batches: Sequence[Batch], done: Done) -> Iterator[Outcome]:
     for batch in batches:
         outcome = carry_out(batch, study)
         assert isinstance(outcome, Outcome)
+        done(batch)
         yield outcome
 
 
 def on_executor(
-    study: Study, batches: Sequence[Batch], executor: Executor, width: int = _IN_FLIGHT
+    study: Study, batches: Sequence[Batch], executor: Executor, done: Done, width: int = _IN_FLIGHT
 ) -> Iterator[Outcome]:
     """The outcomes in order. The study goes only to a worker that asks for it."""
     waiting = deque(enumerate(batches))
@@ -61,6 +65,7 @@ def on_executor(
                 index, outcome = running.pop(future), future.result()
                 if isinstance(outcome, Outcome):
                     finished[index] = outcome
+                    done(batches[index])
                     continue
                 # A new worker returns many batches before the answer to its first request comes.
                 returned[index] += 1

@@ -18,10 +18,7 @@ from tests.support import ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(console|toml|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-MARKS = {
-    "import": [needs_biomodels],
-    **{name: [pytest.mark.long] for name in ("command", "copasi", "gillespy2", "pysb", "sbml")},
-}
+MARKS = {"import": [needs_biomodels]}
 
 
 def check_console(block, folder):

@@ -12,8 +12,10 @@ def test_every_example_by_ssa(name):
     assert list(comparison.results) == ["native", "roadrunner", "copasi", "gillespy2"]
 
 
-@pytest.mark.parametrize("name", [each for each in EXAMPLES if "lambda" not in each])
-def test_examples_by_ode(name, tmp_path):
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.long] * ("lambda" in n)) for n in EXAMPLES]
+)
+def test_every_example_by_ode(name):
     comparison = bridge.compare(name, 600, method="ode")
     assert comparison.agree, str(comparison)
     assert len(comparison.results) == 4

@@ -123,7 +123,7 @@ def dask_cluster():
 
 
 def test_dask_gives_the_same_even_when_a_worker_is_killed():
-    expected = bridge.simulate("lambda", "2 h", 5, runs=120, seed=1)
+    expected = bridge.simulate("lambda", "10 h", 5, runs=120, seed=1)
     with dask_cluster() as (address, client, workers):
         arguments = ["run", "lambda", "--until", "60", "--runs", "6", "--seed", "1"]
         assert (
@@ -132,11 +132,13 @@ def test_dask_gives_the_same_even_when_a_worker_is_killed():
 
         def kill_one(done, _):
             if done == 10:
+                assert all(client.processing().values())
                 workers[0].kill()
+                workers[0].wait()
 
         found = bridge.simulate(
             "lambda",
-            "2 h",
+            "10 h",
             5,
             runs=120,
             seed=1,
