@@ -15,6 +15,7 @@ def test_every_example_by_ssa(name):
 @pytest.mark.parametrize(
     "name", [pytest.param(n, marks=[pytest.mark.long] * ("lambda" in n)) for n in EXAMPLES]
 )
+@pytest.mark.filterwarnings("ignore:the plot shows the first")
 def test_every_example_by_ode(name):
     comparison = bridge.compare(name, 600, method="ode")
     assert comparison.agree, str(comparison)
