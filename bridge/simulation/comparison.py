@@ -109,7 +109,14 @@ def compare_engines(
             # Engines that share a generator would otherwise share their noise too.
             own_seed = whole_number(seed, "seed", 0) * len(ENGINES) + index
             results[name] = run_model(
-                model, until, points, name, method, runs, own_seed, jobs
+                model,
+                until,
+                points=points,
+                engine=name,
+                method=method,
+                runs=runs,
+                seed=own_seed,
+                jobs=jobs,
             ).dataset()
         except (MissingExtraError, UnsupportedError) as error:
             skipped[name] = str(error)

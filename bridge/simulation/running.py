@@ -31,6 +31,7 @@ Progress = Callable[[int, int], None]
 def run_model(
     model: Model,
     until: float | str,
+    *,
     points: int = DEFAULT_POINTS,
     engine: str | None = None,
     method: str | None = None,
