@@ -39,6 +39,7 @@ from converters.sbml.bindings import reclaim_classes
 from converters.sbml.document import errors_of, message_of
 from converters.sbml.mathml import to_ast
 from converters.sbml.metadata import put_source, write_meta
+from converters.sbml.powers import with_plain_exponent, with_powers_kept
 from converters.sbml.stencils import Stencils
 from converters.sbml.units import UnitWriter
 from converters.transform import network_with, renamed
@@ -243,6 +244,7 @@ class _Writer:
         for name in dict.fromkeys([*reaction.modifiers, *named]):
             element.createModifier().setSpecies(name)
         if law is not None:
+            law = with_powers_kept(law, self.species)
             self._set_math(element.createKineticLaw(), law, spelled=True)
 
     def _law(self, reaction: Reaction) -> Expr | None:
@@ -255,7 +257,7 @@ class _Writer:
         return forward - self._mass_action(law.reverse, reaction.products)
 
     def _mass_action(self, constant: Expr, side: tuple[Participant, ...]) -> Expr:
-        factors = [_with_plain_exponent(factor) for factor in amounts(side)]
+        factors = [with_plain_exponent(factor) for factor in amounts(side)]
         if not self.home:
             return mul(constant, *factors)
         powers = factors_of(self._spelled(mul(constant, *factors)))  # volumes cancel here
@@ -288,11 +290,3 @@ class _Writer:
             self._set_math(element.createPriority(), event.priority)
         for each in event.assignments:
             self._assign(element.createEventAssignment(), each, self._value_of(each))
-
-
-def _with_plain_exponent(factor: Expr) -> Expr:
-    """A² as A·A, which COPASI knows for mass action and which needs no unit on the 2."""
-    match factor:
-        case Op("pow", (base, Num(count))) if count in (2, 3, 4):
-            return Op("mul", (base,) * int(count))
-    return factor
