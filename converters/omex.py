@@ -12,6 +12,7 @@ from typing import Any
 from converters.errors import InputError, LimitError, UnsupportedError, abridged, warn
 from converters.files import MAX_FILE_BYTES, read_text
 from converters.network import Network
+from converters.stiffness import absolute_tolerance, relative_tolerance
 from converters.timecourse import TimeCourse
 
 MAX_ENTRIES = 10_000
@@ -69,14 +70,14 @@ def _sedml(sbml: str, network: Network, course: TimeCourse) -> str:
     simulation.setNumberOfPoints(course.points - 1)
     algorithm = simulation.createAlgorithm()
     algorithm.setKisaoID(_ALGORITHMS[course.method])
-    for term, value in (
-        ((_RELATIVE_TOLERANCE, "1e-8"), (_ABSOLUTE_TOLERANCE, "1e-12"))
-        if course.method == "ode"
-        else ()
-    ):
+    tolerances = {
+        _RELATIVE_TOLERANCE: relative_tolerance(network),
+        _ABSOLUTE_TOLERANCE: absolute_tolerance(network, per_volume=True),
+    }
+    for term, value in tolerances.items() if course.method == "ode" else ():
         setting = algorithm.createAlgorithmParameter()
         setting.setKisaoID(term)
-        setting.setValue(value)
+        setting.setValue(f"{value:g}")
     task = named(document.createTask(), "task")
     task.setModelReference(model.getId())
     task.setSimulationReference(simulation.getId())

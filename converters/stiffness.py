@@ -3,11 +3,13 @@
 import math
 
 from converters.definitions import values_at_start
-from converters.expression import ONE, names_in, number, operators_in
+from converters.expression import BOOLEAN, ONE, Expr, Op, names_in, number, operators_in
 from converters.network import MassAction, Network
 
 STIFF = 1e6
 """A first-order constant above this, per unit of time, can stop LSODA after an event."""
+
+_JUMPS = BOOLEAN | {"floor", "ceil", "rem", "quotient"}
 
 
 def fastest_constant(network: Network) -> float:
@@ -27,6 +29,26 @@ def first_step(network: Network) -> float:
     """For LSODA, whose explicit first step must be short in a stiff model. 0 leaves it free."""
     fastest = fastest_constant(network)
     return 0.1 / fastest if fastest > STIFF else 0.0
+
+
+def has_jumps(network: Network) -> bool:
+    """Whether a rate may jump between events."""
+    formulas = [
+        *(r.law for r in network.reactions if isinstance(r.law, Expr)),
+        *(r.law.forward for r in network.reactions if isinstance(r.law, MassAction)),
+        *(r.law.reverse for r in network.reactions if isinstance(r.law, MassAction)),
+        *(rule.value for rule in (*network.assignment_rules, *network.rate_rules)),
+    ]
+    return any(isinstance(each, Op) and operators_in(each) & _JUMPS for each in formulas)
+
+
+def relative_tolerance(network: Network) -> float:
+    """Stiff solvers take their Jacobian from differences of about 1e-8 of each value.
+
+    Across a jump that Jacobian is far too steep, and a solver then stands still with no error,
+    unless its tolerance is well below that difference.
+    """
+    return 1e-11 if has_jumps(network) else 1e-8
 
 
 def absolute_tolerance(network: Network, per_volume: bool = False) -> float:

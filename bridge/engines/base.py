@@ -20,8 +20,6 @@ from converters.timed import Firing, firings
 
 Series = NDArray[np.float64]
 
-RELATIVE_TOLERANCE = 1e-8
-
 
 @dataclass(frozen=True)
 class Job:

@@ -8,14 +8,14 @@ from typing import Any
 import gillespy2
 import numpy as np
 
-from bridge.engines.base import RELATIVE_TOLERANCE, Job, Segments, Series, Simulator, seeds_from
+from bridge.engines.base import Job, Segments, Series, Simulator, seeds_from
 from bridge.engines.workshop import kept
 from converters.equations import SBML_ENGINES, refusal
 from converters.errors import EngineError, warn
 from converters.gillespy2.builder import build
 from converters.gillespy2.plan import ARITHMETIC, plan_of
 from converters.gillespy2.solving import has_compiler, run_from, ssa_solver
-from converters.stiffness import absolute_tolerance, first_step
+from converters.stiffness import absolute_tolerance, first_step, relative_tolerance
 
 TARGET = "GillesPy2"
 _LARGEST_COUNT = 2**31
@@ -29,7 +29,7 @@ class GillesPy2Simulator(Simulator):
         self._segments = Segments(equations, TARGET, job.outputs)
         self._variables = [name for name in equations.variables if name in plan.species]
         self._settings = {
-            "rtol": RELATIVE_TOLERANCE,
+            "rtol": relative_tolerance(equations.network),
             "atol": absolute_tolerance(equations.network),
             "nsteps": 500_000,
             "first_step": first_step(equations.network),

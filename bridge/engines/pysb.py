@@ -9,7 +9,7 @@ import numpy as np
 from pysb.simulator import BngSimulator, ScipyOdeSimulator
 from scipy.integrate import ODEintWarning
 
-from bridge.engines.base import RELATIVE_TOLERANCE, Job, Segments, Series, Simulator, seeds_from
+from bridge.engines.base import Job, Segments, Series, Simulator, seeds_from
 from converters.bngl.bionetgen import require_bionetgen
 from converters.equations import Equations
 from converters.errors import EngineError, UnsupportedError
@@ -18,7 +18,7 @@ from converters.network import MassAction
 from converters.pysb.builder import build
 from converters.rulebased.patterns import Pattern
 from converters.rulebased.planning import plan_of
-from converters.stiffness import absolute_tolerance, first_step
+from converters.stiffness import absolute_tolerance, first_step, relative_tolerance
 from converters.stochastic import is_whole
 
 _WIDEST_SPAN = 1e10
@@ -30,7 +30,8 @@ class PysbSimulator(Simulator):
         super().__init__(replace(job, form=job.form or "states"))
         equations = self.equations(self.network(), "PySB")
         self._segments = Segments(equations, "PySB", job.outputs)
-        self._tolerance = absolute_tolerance(equations.network)
+        self._relative = relative_tolerance(equations.network)
+        self._absolute = absolute_tolerance(equations.network)
         self._first_step = first_step(equations.network)
         # As numbers, so that what began equal to a parameter does not follow it at an event.
         starts = {name: Num(value) for name, value in equations.initial.items()}
@@ -78,8 +79,8 @@ class PysbSimulator(Simulator):
     ) -> Series:
         if self._solver is None:
             options = {
-                "rtol": RELATIVE_TOLERANCE,
-                "atol": self._tolerance,
+                "rtol": self._relative,
+                "atol": self._absolute,
                 "mxstep": 500_000,
                 "h0": self._first_step,
             }

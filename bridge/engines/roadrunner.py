@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import roadrunner
 
-from bridge.engines.base import RELATIVE_TOLERANCE, Job, Segments, Series, Simulator, seeds_from
+from bridge.engines.base import Job, Segments, Series, Simulator, seeds_from
 from converters.equations import refusal
 from converters.errors import UnsupportedError
 from converters.expression import operators_in
 from converters.identifiers import escape
 from converters.network import Network
 from converters.sbml.writer import write_sbml
-from converters.stiffness import absolute_tolerance
+from converters.stiffness import absolute_tolerance, relative_tolerance
 from converters.stochastic import with_propensities
 
 TARGET = "libRoadRunner"
@@ -42,7 +42,7 @@ class RoadRunnerSimulator(Simulator):
             self._runner.setIntegrator("gillespie")
             self._runner.integrator.variable_step_size = False
         else:
-            self._runner.integrator.relative_tolerance = RELATIVE_TOLERANCE
+            self._runner.integrator.relative_tolerance = relative_tolerance(network)
             self._runner.integrator.absolute_tolerance = absolute_tolerance(
                 network, per_volume=True
             )

@@ -19,7 +19,7 @@ from converters.expression import number
 from converters.files import refuse_to_replace, replacing, write_text
 from converters.identifiers import escape
 from converters.network import Network, plain_text
-from converters.stiffness import STIFF, absolute_tolerance
+from converters.stiffness import STIFF, absolute_tolerance, relative_tolerance
 from converters.stochastic import check_stochastic, corrected_by_copasi, one_way, with_propensities
 from converters.timecourse import TimeCourse
 
@@ -230,7 +230,7 @@ def write_copasi(model: Model, path: Path, options: Options) -> None:
         course.method,
         course.until,
         course.points,
-        1e-8,
+        relative_tolerance(network),
         absolute_tolerance(network, per_volume=True),
     )
     session.add_plot(model.name, course.outputs)

@@ -6,7 +6,15 @@ import numpy as np
 import pytest
 
 import bridge
-from tests.support import DIMER_ODE, DIMER_SSA_MEAN, assert_small_lac, dimer, small_lac
+from tests.support import (
+    DIMER_ODE,
+    DIMER_SSA_MEAN,
+    assert_small_lac,
+    dimer,
+    mathml,
+    sbml_of,
+    small_lac,
+)
 
 OUTSIDE = ["roadrunner", "copasi", "pysb", "gillespy2"]
 
@@ -24,6 +32,26 @@ def test_the_dimer_by_ode(engine):
     np.testing.assert_allclose(
         result["A"][0], DIMER_ODE * np.tanh(result["time"] / DIMER_ODE), rtol=1e-6
     )
+
+
+@pytest.mark.parametrize("engine", ["roadrunner", "copasi", "pysb"])
+@pytest.mark.parametrize(
+    ("rate", "speeds"),
+    [
+        ("ceil(4*x)^3/64", np.arange(4, 0, -1) ** 3 / 64),
+        ("ceil(10*x)/10", np.arange(10, 0, -1) / 10),
+    ],
+)
+def test_a_rate_that_jumps(engine, rate, speeds):
+    """x starts on a jump, and falls through equal steps at a constant speed in each."""
+    model = sbml_of(
+        '<model><listOfParameters><parameter id="x" value="1" constant="false"/></listOfParameters>'
+        f'<listOfRules><rateRule variable="x">{mathml(f"-{rate}")}</rateRule></listOfRules></model>'
+    )
+    result = bridge.simulate(model, 2, 51, engine, "ode", outputs=["x"])
+    corners = np.cumsum([0, *(1 / len(speeds) / speeds)])
+    exact = np.interp(result["time"], corners, np.linspace(1, 0, len(corners)))
+    np.testing.assert_allclose(result["x"][0], exact, atol=1e-7)
 
 
 @pytest.mark.parametrize("engine", OUTSIDE)

@@ -12,7 +12,29 @@ from converters.copasi.session import Session
 
 VOLUME, AMOUNTS, CONSTANTS = 2.0, {"A": 3.0, "B": 5.0, "M": 7.0}, {"k": 1.3, "p": 4.0, "q": 0.7}
 FACTORS = st.sampled_from(
-    "c c^2 k p p^2 p^-1 p^(1/2) p^q A A^2 A^q A^0.5 B B^q M M^2 M^q 2 (p*q) exp(q) time^0".split()
+    [
+        "c",
+        "c^2",
+        "k",
+        "p",
+        "p^2",
+        "p^-1",
+        "p^(1/2)",
+        "p^q",
+        "A",
+        "A^2",
+        "A^q",
+        "A^0.5",
+        "B",
+        "B^q",
+        "M",
+        "M^2",
+        "M^q",
+        "2",
+        "(p*q)",
+        "exp(q)",
+        "time^0",
+    ]
 )
 
 
