@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +48,6 @@ class _Reader:
         self.level = model.getLevel()
         functions = model.getListOfFunctionDefinitions()
         self.math = MathReader({each.getId(): each.getMath() for each in functions})
-        self.namer = Namer(_ids(model))
         points = {c.getId() for c in model.getListOfCompartments() if _dimensions(c) == 0}
         self.home: dict[str, str] = {
             each.getId(): each.getCompartment()
@@ -65,6 +65,11 @@ class _Reader:
         }
         self.parameters: list[Parameter] = []
         self.assignment_rules: list[Assignment] = []
+
+    @cached_property
+    def namer(self) -> Namer:
+        """Made when first needed: it takes a pass over every reaction."""
+        return Namer(_ids(self.model))
 
     def network(self) -> Network:
         model = self.model
@@ -204,6 +209,8 @@ class _Reader:
     def _participant(self, element: Any, reaction: str) -> Participant:
         species, name = element.getSpecies(), element.getId()
         stated = self.level < 3 or element.isSetStoichiometry()
+        if stated and not name and self.level == 3:  # the usual case, in fewer calls to libSBML
+            return Participant(species, Num(element.getStoichiometry()))
         number = Num(element.getStoichiometry() / element.getDenominator()) if stated else None
         formula = self._optional(element.getStoichiometryMath())
         if isinstance(formula, Num):
@@ -281,6 +288,12 @@ def _with_constancy(network: Network, level: int) -> Network:
     if numbers:
         uses = Counter(name for _, formula in network.formulas() for name in names_in(formula))
         numbers = {name: value for name, value in numbers.items() if uses[name] == 1}
+
+    stale = any(
+        e.constant and e.id in changed for e in (*network.compartments, *network.parameters)
+    )
+    if not numbers and not stale:
+        return network
 
     def reaction(each: Reaction) -> Reaction:
         plain = reaction_with(each, lambda formula: substitute(formula, numbers))
