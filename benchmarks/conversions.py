@@ -12,13 +12,18 @@ import bridge
 from benchmarks.measuring import Row, in_own_process, ratio_row, require, timed
 from tests.support import OMEGA, RT, assert_same_constants, chain, chain_occupancy, constants_of
 
-_CHAIN_OF_14 = """
-import time, bridge
+# In turns, so that a shared machine's slow spells fall on both sizes alike.
+_CHAINS_OF_10_AND_14 = """
+import statistics, bridge
+from benchmarks.measuring import REPEATS, timed
 from tests.support import chain
 bridge.to_sbml(chain(2))
-start = time.perf_counter()
-text = bridge.to_sbml(chain(14, 60, False))
-print(time.perf_counter() - start, text.count("<reaction "))
+small, large = [], []
+for _ in range(REPEATS):
+    small.append(timed(lambda: bridge.to_sbml(chain(10, 60, False)))[0])
+    seconds, count = timed(lambda: bridge.to_sbml(chain(14, 60, False)).count("<reaction "), 1)
+    large.append(seconds)
+print(statistics.median(small), statistics.median(large), count)
 """
 
 
@@ -75,12 +80,12 @@ def to_sbml() -> Iterator[Row]:
         True,
         f"{theirs:.1f} and {ours:.2f} s",
     )
-    printed, peak = in_own_process(_CHAIN_OF_14)
-    seconds, reactions = map(float, printed.split())
+    printed, peak = in_own_process(_CHAINS_OF_10_AND_14)
+    small, seconds, reactions = map(float, printed.split())
     require(reactions == 229_376, "the reactions of the chain of 14")
     yield ratio_row(
         "chain of 14 to SBML, time per reaction over chain of 10",
-        seconds / reactions / (ours / 10_240),
+        seconds / reactions / (small / 10_240),
         1.5,
         False,
         f"{seconds:.1f} s",
