@@ -1,9 +1,9 @@
 """SBML into a `Network`."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ from converters.network import (
 from converters.sbml.document import parse
 from converters.sbml.mathml import MathReader
 from converters.sbml.metadata import read_meta, take_source
+from converters.sbml.repeats import Repeat, without_repeats
 from converters.sbml.units import read_units
 from converters.transform import reaction_with
 
@@ -33,9 +34,12 @@ from converters.transform import reaction_with
 @in_bulk()
 def read_sbml(text: str, path: Path | None = None) -> Network:
     """The network in an SBML document of any level. `path` is the file that held the text."""
-    document = parse(text, path)
+    shorter, repeats = without_repeats(text)
+    document = parse(shorter, path)
+    if repeats and document.getModel().getNumReactions() != repeats.count(None):
+        document, repeats = parse(text, path), []  # that list was not the model's own
     try:
-        return _Reader(document.getModel()).network()
+        return _Reader(document.getModel(), repeats).network()
     except RecursionError:
         raise LimitError(f"{path or 'SBML'}: a formula is nested too deeply") from None
     except BridgeError as error:
@@ -43,8 +47,8 @@ def read_sbml(text: str, path: Path | None = None) -> Network:
 
 
 class _Reader:
-    def __init__(self, model: Any) -> None:
-        self.model = model
+    def __init__(self, model: Any, repeats: Sequence[Repeat | None]) -> None:
+        self.model, self.repeats = model, repeats
         self.level = model.getLevel()
         functions = model.getListOfFunctionDefinitions()
         self.math = MathReader({each.getId(): each.getMath() for each in functions})
@@ -69,7 +73,7 @@ class _Reader:
     @cached_property
     def namer(self) -> Namer:
         """Made when first needed: it takes a pass over every reaction."""
-        return Namer(_ids(self.model))
+        return Namer([*_ids(self.model), *(each.id for each in self.repeats if each)])
 
     def network(self) -> Network:
         model = self.model
@@ -82,6 +86,8 @@ class _Reader:
         ]
         self.parameters += map(self._parameter, model.getListOfParameters())
         reactions = tuple(map(self._reaction, model.getListOfReactions()))
+        if self.repeats:
+            reactions = tuple(self._with_repeats(reactions))
         network = Network(
             id=model.getId() or "model",
             compartments=tuple(map(self._compartment, model.getListOfCompartments())),
@@ -194,6 +200,34 @@ class _Reader:
             meta=read_meta(element),
         )
 
+    def _with_repeats(self, kept: Sequence[Reaction]) -> Iterator[Reaction]:
+        @cache
+        def rate_as_written(index: int) -> Expr | None:
+            law = self.model.getReaction(index).getKineticLaw()
+            return self.math.read(law.getMath()) if law is not None and law.isSetMath() else None
+
+        in_turn = iter(kept)
+        for repeat in self.repeats:
+            if repeat is None:
+                yield next(in_turn)
+                continue
+            original, renaming = kept[repeat.original], repeat.renaming
+            reactants, products = (
+                tuple([Participant(renaming[name], number) for name, number in side])
+                for side in (original.reactants, original.products)
+            )
+            meant = {old: self.meanings.get(new) or Sym(new) for old, new in renaming.items()}
+            rate = rate_as_written(repeat.original)
+            rate = rate and substitute(rate, meant)
+            yield replace(
+                original,
+                id=repeat.id,
+                reactants=reactants,
+                products=products,
+                law=rate and (recognise(rate, reactants, products, original.reversible) or rate),
+                modifiers=tuple([renaming[name] for name in original.modifiers]),
+            )
+
     def _local_parameters(self, law: Any, reaction: str) -> dict[str, Expr]:
         """Make each one global, as `reaction_name`, and return what its old name now means."""
         meanings: dict[str, Expr] = {}
@@ -209,8 +243,6 @@ class _Reader:
     def _participant(self, element: Any, reaction: str) -> Participant:
         species, name = element.getSpecies(), element.getId()
         stated = self.level < 3 or element.isSetStoichiometry()
-        if stated and not name and self.level == 3:  # the usual case, in fewer calls to libSBML
-            return Participant(species, Num(element.getStoichiometry()))
         number = Num(element.getStoichiometry() / element.getDenominator()) if stated else None
         formula = self._optional(element.getStoichiometryMath())
         if isinstance(formula, Num):
@@ -289,10 +321,9 @@ def _with_constancy(network: Network, level: int) -> Network:
         uses = Counter(name for _, formula in network.formulas() for name in names_in(formula))
         numbers = {name: value for name, value in numbers.items() if uses[name] == 1}
 
-    stale = any(
-        e.constant and e.id in changed for e in (*network.compartments, *network.parameters)
-    )
-    if not numbers and not stale:
+    constant = {c.id for c in network.compartments if c.constant}
+    constant |= {p.id for p in network.parameters if p.constant}
+    if not numbers and constant.isdisjoint(changed):
         return network
 
     def reaction(each: Reaction) -> Reaction:
