@@ -12,18 +12,15 @@ import bridge
 from benchmarks.measuring import Row, in_own_process, ratio_row, require, timed
 from tests.support import OMEGA, RT, assert_same_constants, chain, chain_occupancy, constants_of
 
-# In turns, so that a shared machine's slow spells fall on both sizes alike.
 _CHAINS_OF_10_AND_14 = """
-import statistics, bridge
-from benchmarks.measuring import REPEATS, timed
+import bridge
+from benchmarks.measuring import timed_in_turns
 from tests.support import chain
-bridge.to_sbml(chain(2))
-small, large = [], []
-for _ in range(REPEATS):
-    small.append(timed(lambda: bridge.to_sbml(chain(10, 60, False)))[0])
-    seconds, count = timed(lambda: bridge.to_sbml(chain(14, 60, False)).count("<reaction "), 1)
-    large.append(seconds)
-print(statistics.median(small), statistics.median(large), count)
+counts = {}
+def write(sites):
+    counts[sites] = bridge.to_sbml(chain(sites, 60, False)).count("<reaction ")
+write(2)
+print(*timed_in_turns([lambda: write(10), lambda: write(14)]), counts[14])
 """
 
 

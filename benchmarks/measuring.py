@@ -5,7 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 _Result = TypeVar("_Result")
@@ -33,6 +33,12 @@ def timed(work: Callable[[], _Result], repeats: int = REPEATS) -> tuple[float, _
         result = work()
         seconds.append(time.perf_counter() - start)
     return statistics.median(seconds), result
+
+
+def timed_in_turns(works: Sequence[Callable[[], object]], rounds: int = REPEATS) -> list[float]:
+    """The median seconds of each. In turns, a shared machine's slow spells fall on all alike."""
+    table = [[timed(work, 1)[0] for work in works] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*table)]
 
 
 def require(agrees: bool, what: str) -> None:

@@ -1,7 +1,7 @@
 """Exact stochastic simulation on one core."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import bngsim
 import numpy as np
 
 import bridge
-from benchmarks.measuring import Row, in_own_process, ratio_row, require, timed
+from benchmarks.measuring import Row, in_own_process, ratio_row, require, timed, timed_in_turns
 from bridge.engines import ENGINES
 from bridge.engines.base import Job
 from bridge.forms import expand
@@ -21,7 +21,7 @@ from tests.support import chain
 Runner = Callable[[float, int], Any]
 """(until, seed) → cI2 at 201 times."""
 
-_SECONDS_EACH = 2.5
+_SECONDS_EACH, _ROUNDS = 1.0, 5
 _PEERS = ("bngsim", "roadrunner", "copasi", "gillespy2")
 
 
@@ -64,51 +64,62 @@ def runner(engine: str, model: bridge.Model) -> Runner:
     ]
 
 
-def speed(engine: str, model: bridge.Model) -> tuple[float, float]:
-    """Seconds to set up, and simulated seconds per second."""
-    setup, run = timed(lambda: runner(engine, model), 1)
-    run(1, 1)
-    until = max(4000, 1000 * _SECONDS_EACH / timed(lambda: run(1000, 1), 1)[0])
-    until = max(4000, until * _SECONDS_EACH / timed(lambda: run(until, 1), 1)[0])
-    seeds, tails = iter(range(1, 99)), []
-    seconds, _ = timed(lambda: tails.append(run(until, next(seeds))[100:].mean()))
-    # cI2 has a standard deviation of 20, and a memory of about 1,000 s.
-    error = 0.5 + 20 * math.sqrt(min(1, 4000 / until) / len(tails))
-    require(
-        abs(np.mean(tails) - 136.9) < 4 * error,
-        f"{engine} gives a mean cI2 of {np.mean(tails):.1f}",
-    )
-    return setup, until / seconds
+class Contender:
+    """One engine on one model, with a length of run that takes it about `_SECONDS_EACH`."""
+
+    def __init__(self, engine: str, model: bridge.Model) -> None:
+        self.engine = engine
+        self.setup, run = timed(lambda: runner(engine, model), 1)
+        run(1, 1)
+        until = max(4000, 1000 * _SECONDS_EACH / timed(lambda: run(1000, 1), 1)[0])
+        self.until = max(4000, until * _SECONDS_EACH / timed(lambda: run(until, 1), 1)[0])
+        self.tails: list[float] = []
+        self._run = run
+
+    def __call__(self) -> None:
+        self.tails.append(self._run(self.until, len(self.tails) + 1)[100:].mean())
+
+    def check(self) -> None:
+        # cI2 has a standard deviation of 20, and a memory of about 1,000 s.
+        error = 0.5 + 20 * math.sqrt(min(1, 4000 / self.until) / len(self.tails))
+        mean = np.mean(self.tails)
+        require(abs(mean - 136.9) < 4 * error, f"{self.engine} gives a mean cI2 of {mean:.1f}")
+
+
+def speeds(contenders: Sequence[Contender]) -> list[float]:
+    """Simulated seconds per second."""
+    seconds = timed_in_turns(contenders, _ROUNDS)
+    for each in contenders:
+        each.check()
+    return [each.until / taken for each, taken in zip(contenders, seconds)]
 
 
 def lambda_beside_peers() -> Iterator[Row]:
     runner("native", bridge.load("lambda"))(1, 1)  # compiled once for all models, and kept on disk
-    setup, ours = speed("native", bridge.load("lambda"))
-    yield Row("λ, `native`", f"{ours:,.0f} simulated s per s; set-up {setup:.2g} s")
     for form, bound in (("states", 100), ("variables", 6)):
-        found = {}
-        for peer in _PEERS:
-            setup, found[peer] = speed(peer, bare(form))
+        contenders = [Contender("native", bridge.load("lambda"))]
+        contenders += [Contender(peer, bare(form)) for peer in _PEERS]
+        ours, *theirs = found = speeds(contenders)
+        for each, speed in zip(contenders, found):
+            work = "`native`, beside the" if each.engine == "native" else f"{each.engine},"
             yield Row(
-                f"λ, {peer}, `{form}` form",
-                f"{found[peer]:,.0f} simulated s per s; set-up {setup:.2g} s",
+                f"λ, {work} `{form}` form",
+                f"{speed:,.0f} simulated s per s; set-up {each.setup:.2g} s",
             )
-        best = max(found, key=found.__getitem__)
+        best, peer = max(zip(theirs, _PEERS))
         yield ratio_row(
             f"λ, `native` over the fastest peer on the `{form}` form",
-            ours / found[best],
+            ours / best,
             bound,
             True,
-            best,
+            peer,
         )
 
 
 def copasi_by_form() -> Iterator[Row]:
     """The files just as they are exported, with live energies."""
-    slow, fast = (
-        speed("copasi", bridge.load(bridge.to_sbml("lambda", form)))[1]
-        for form in ("states", "variables")
-    )
+    files = [bridge.to_sbml("lambda", form) for form in ("states", "variables")]
+    slow, fast = speeds([Contender("copasi", bridge.load(each)) for each in files])
     yield ratio_row(
         "λ in COPASI, `variables` over `states`",
         fast / slow,
@@ -139,11 +150,13 @@ def time_per_event() -> Iterator[Row]:
 
 
 def on_two_cores() -> Iterator[Row]:
-    (one, alone), (two, together) = (
-        timed(lambda j=jobs: bridge.simulate("lambda", "10 h", runs=200, seed=1, jobs=j))
-        for jobs in (1, 2)
-    )
-    require(alone.identical(together), "one core and two")
+    results = {}
+
+    def on(jobs: int) -> None:
+        results[jobs] = bridge.simulate("lambda", "10 h", runs=200, seed=1, jobs=jobs)
+
+    one, two = timed_in_turns([lambda: on(1), lambda: on(2)], _ROUNDS)
+    require(results[1].identical(results[2]), "one core and two")
     yield ratio_row(
         "200 runs of λ for 10 h, 2 cores over 1", one / two, 1.8, True, f"{two:.1f} and {one:.1f} s"
     )
