@@ -12,15 +12,18 @@ import bridge
 from benchmarks.measuring import Row, in_own_process, ratio_row, require, timed
 from tests.support import OMEGA, RT, assert_same_constants, chain, chain_occupancy, constants_of
 
+# 22 chains of 10 have as many reactions as one of 14, so both are timed over equal spans.
 _CHAINS_OF_10_AND_14 = """
 import bridge
 from benchmarks.measuring import timed_in_turns
 from tests.support import chain
 counts = {}
-def write(sites):
-    counts[sites] = bridge.to_sbml(chain(sites, 60, False)).count("<reaction ")
-write(2)
-print(*timed_in_turns([lambda: write(10), lambda: write(14)]), counts[14])
+def write(sites, times):
+    for _ in range(times):
+        counts[sites] = bridge.to_sbml(chain(sites, 60, False)).count("<reaction ")
+write(2, 1)
+small, large = timed_in_turns([lambda: write(10, 22), lambda: write(14, 1)])
+print(small / 22, large, counts[14])
 """
 
 
