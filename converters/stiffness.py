@@ -33,12 +33,11 @@ def first_step(network: Network) -> float:
 
 def has_jumps(network: Network) -> bool:
     """Whether a rate may jump between events."""
-    formulas = [
-        *(r.law for r in network.reactions if isinstance(r.law, Expr)),
-        *(r.law.forward for r in network.reactions if isinstance(r.law, MassAction)),
-        *(r.law.reverse for r in network.reactions if isinstance(r.law, MassAction)),
-        *(rule.value for rule in (*network.assignment_rules, *network.rate_rules)),
+    formulas: list[Expr | None] = [
+        rule.value for rule in (*network.assignment_rules, *network.rate_rules)
     ]
+    for law in (reaction.law for reaction in network.reactions):
+        formulas += (law.forward, law.reverse) if isinstance(law, MassAction) else (law,)
     return any(isinstance(each, Op) and operators_in(each) & _JUMPS for each in formulas)
 
 

@@ -16,6 +16,7 @@ from converters.network import (
     Assignment,
     Compartment,
     Event,
+    MassAction,
     Network,
     Parameter,
     Participant,
@@ -191,7 +192,7 @@ class _Reader:
             name,
             reactants,
             products,
-            rate and (recognise(rate, reactants, products, element.getReversible()) or rate),
+            _law_of(rate, reactants, products, element.getReversible()),
             reversible=element.getReversible(),
             fast=element.isSetFast() and element.getFast(),
             modifiers=tuple(
@@ -224,7 +225,7 @@ class _Reader:
                 id=repeat.id,
                 reactants=reactants,
                 products=products,
-                law=rate and (recognise(rate, reactants, products, original.reversible) or rate),
+                law=_law_of(rate, reactants, products, original.reversible),
                 modifiers=tuple([renaming[name] for name in original.modifiers]),
             )
 
@@ -278,6 +279,15 @@ class _Reader:
         )
 
 
+def _law_of(
+    rate: Expr | None,
+    reactants: tuple[Participant, ...],
+    products: tuple[Participant, ...],
+    reversible: bool,
+) -> MassAction | Expr | None:
+    return rate and (recognise(rate, reactants, products, reversible) or rate)
+
+
 def _sides(reaction: Any) -> tuple[Iterator[Any], Iterator[Any]]:
     """By index: iterating over one of libSBML's lists takes three times as long."""
     return (
@@ -328,11 +338,10 @@ def _with_constancy(network: Network, level: int) -> Network:
 
     def reaction(each: Reaction) -> Reaction:
         plain = reaction_with(each, lambda formula: substitute(formula, numbers))
-        law = plain.law
-        found = isinstance(law, Expr) and recognise(
-            law, plain.reactants, plain.products, plain.reversible
-        )
-        return replace(plain, law=found or law)
+        if isinstance(plain.law, MassAction):
+            return plain
+        law = _law_of(plain.law, plain.reactants, plain.products, plain.reversible)
+        return replace(plain, law=law)
 
     return replace(
         network,
