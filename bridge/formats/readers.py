@@ -110,9 +110,9 @@ def read_sbml(text: str, path: Path | None) -> Model:
 
 
 def read_copasi(text: str, path: Path | None) -> Model:
-    from converters.copasi.session import Session
+    from converters.copasi.reader import read_cps
 
-    return read_sbml(Session().sbml_of(text, _named(path, "COPASI")[1]), path)
+    return Model.from_network(read_cps(text, _named(path, "COPASI")[1]))
 
 
 def read_omex(_: str, path: Path) -> Model:
@@ -123,10 +123,9 @@ def read_omex(_: str, path: Path) -> Model:
 
 
 def read_python(text: str, path: Path) -> Model:
-    from converters.pysb.files import run_python
-    from converters.pysb.reader import read_pysb
+    from converters.pysb.files import read_python_file
 
-    return Model.from_network(read_pysb(run_python(text, path), str(path)))
+    return Model.from_network(read_python_file(text, path))
 
 
 def read_json(text: str, path: Path | None) -> Model:

@@ -16,10 +16,16 @@ from pysb.importers.json import PySBJSONDecoder
 
 from converters.errors import BridgeError, InputError
 from converters.expression.infix import parse_infix
+from converters.network import Network
 from converters.pysb.formulas import to_sympy
+from converters.pysb.reader import read_pysb
 from converters.rulebased.formulas import simplified
 
 _EXPORTER_STATE = ("default_model", "target_globals", "target_module", "do_export")
+
+
+def read_python_file(text: str, path: Path) -> Network:
+    return read_pysb(run_python(text, path), str(path))
 
 
 def run_python(text: str, path: Path) -> Any:
