@@ -67,8 +67,10 @@ class Session:
         if not loaded:
             raise UnsupportedError(f"COPASI does not take this model: {self.messages()}")
 
-    def set_up(self, method: str, until: float, points: int, rtol: float, atol: float) -> Any:
-        """Set up the time course, and return its task."""
+    def set_up(
+        self, method: str, until: float, points: int, rtol: float, atol: float, max_step: float = 0
+    ) -> Any:
+        """Set up the time course, and return its task. A `max_step` of 0 leaves the step free."""
         copasi, task = self.copasi, self.data.getTask("Time-Course")
         stochastic = method == "ssa"
         task.setMethodType(
@@ -87,6 +89,7 @@ class Session:
             solver.getParameter("Relative Tolerance").setUDblValue(rtol)
             solver.getParameter("Absolute Tolerance").setUDblValue(atol)
             solver.getParameter("Max Internal Steps").setUIntValue(1_000_000)
+            solver.getParameter("Max Internal Step Size").setUDblValue(max_step)
         return task
 
     def take_laws_as_propensities(self) -> None:
