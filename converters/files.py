@@ -7,13 +7,20 @@ import os
 import re
 import secrets
 import shutil
+import stat
+import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import IO
 
 from converters.errors import InputError, LimitError, warn
 
 MAX_FILE_BYTES = 1 << 30
+
+_CHUNK = 1 << 20
+_UNREADABLE = (OSError, EOFError, zlib.error)
+_ROOT = re.compile(r"(?s)(?:\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>]*>)*+<(?:[\w.-]+:)?([\w.-]+)")
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -28,17 +35,75 @@ _MARKS = (
 def read_text(path: Path) -> str:
     """A file's text, unzipped, in whatever encoding it marks or declares, with Unix newlines."""
     try:
-        with path.open("rb") as raw:
-            zipped = raw.peek(2)[:2] == b"\x1f\x8b"
-            if os.fstat(raw.fileno()).st_size > MAX_FILE_BYTES:
+        with _seekable(path) as raw:
+            # Measured first, so that no memory goes to what is then refused.
+            size = _unzipped_size(raw, MAX_FILE_BYTES)
+            if size > MAX_FILE_BYTES:
                 raise _too_large(path)
-            data = (gzip.GzipFile(fileobj=raw) if zipped else raw).read(MAX_FILE_BYTES + 1)
-    except (OSError, EOFError, zlib.error) as error:
+            data = _unzipped(raw).read(size + _CHUNK)
+        return _decode(data, path).replace("\r\n", "\n").replace("\r", "\n")
+    except _UNREADABLE as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: can't be read: {cause}") from error
-    if len(data) > MAX_FILE_BYTES:
-        raise _too_large(path)
-    return _decode(data, path).replace("\r\n", "\n").replace("\r", "\n")
+    except MemoryError:
+        raise LimitError(f"{path}: too large for the memory that is free") from None
+
+
+def unzipped_size(path: Path, most: int) -> int:
+    """The bytes that `read_text` would take in, counted no further than just past `most`."""
+    with path.open("rb") as raw:
+        return _unzipped_size(raw, most)
+
+
+def opening_of(path: Path) -> str:
+    """Enough of a file's start to tell its format by. Any file has one, text or not."""
+    try:
+        with path.open("rb") as raw:
+            data = _unzipped(raw).read(_CHUNK)
+        return data.decode(_stated_encoding(data) or "utf-8", errors="replace")
+    except (*_UNREADABLE, LookupError, UnicodeError):
+        return ""
+
+
+def root_element(text: str) -> str | None:
+    """Its name without a prefix, if the text begins as XML does."""
+    found = _ROOT.match(text)
+    return found[1] if found else None
+
+
+@contextlib.contextmanager
+def _seekable(path: Path) -> Iterator[IO[bytes]]:
+    """A pipe or a device states no size and may never end, so it is copied, up to the limit."""
+    with path.open("rb") as raw:
+        status = os.fstat(raw.fileno())
+        if status.st_size > MAX_FILE_BYTES:
+            raise _too_large(path)
+        if stat.S_ISREG(status.st_mode) and status.st_size:
+            yield raw
+            return
+        with tempfile.SpooledTemporaryFile(16 * _CHUNK) as copy:
+            while chunk := raw.read(_CHUNK):
+                copy.write(chunk)
+                if copy.tell() > MAX_FILE_BYTES:
+                    raise _too_large(path)
+            yield copy
+
+
+def _unzipped(raw: IO[bytes]) -> IO[bytes] | gzip.GzipFile:
+    raw.seek(0)
+    is_zipped = raw.read(2) == b"\x1f\x8b"
+    raw.seek(0)
+    return gzip.GzipFile(fileobj=raw, mode="rb") if is_zipped else raw
+
+
+def _unzipped_size(raw: IO[bytes], most: int) -> int:
+    stream, size = _unzipped(raw), 0
+    if stream is raw:
+        return raw.seek(0, os.SEEK_END)
+    with contextlib.suppress(*_UNREADABLE):  # whoever reads that far meets the damage again
+        while size <= most and (chunk := stream.read(_CHUNK)):
+            size += len(chunk)
+    return size
 
 
 def _too_large(path: Path) -> LimitError:
@@ -61,6 +126,8 @@ def _decode(data: bytes, path: Path) -> str:
         raise InputError(
             f"{path}:{line}: not valid {encoding or 'UTF-8'} text; save it as UTF-8"
         ) from error
+    except UnicodeError as error:  # a codec that is for something other than files
+        raise InputError(f"{path}: unknown encoding {encoding!r}") from error
 
 
 def _stated_encoding(data: bytes) -> str | None:

@@ -9,13 +9,12 @@ from typing import Any
 from bridge import shipped
 from bridge.formats import FORMATS, function
 from bridge.model.model import Model
-from converters.errors import InputError, suggestion
-from converters.files import read_text
+from converters.errors import InputError, MissingExtraError, suggestion, warn
+from converters.files import read_text, root_element
 from converters.network import Network
 
 # Tried in order on a file's text. Python is never guessed, because reading it runs it.
 _SIGNS = {
-    "copasi": r"\A\s*<(?s:.{0,4000}?)COPASI\s+xmlns",
     "sbml": r"\A\s*<",
     "json": r"\A\s*\{",
     "toml": r"(?m)\A(?:\s*#.*\n)*\s*format\s*=",
@@ -78,7 +77,15 @@ def _read(text: str, path: Path | None) -> Model:
         if by_name != "pysb" or name not in ("net", "bngl")
     }
     name = next((name for name, sign in signs.items() if re.search(sign, text)), by_name)
-    if not text.strip():
+    if root_element(text) == "COPASI":
+        name = "copasi"
+    if name == "pysb" and path and path.suffix.lower() != ".py":
+        raise InputError(f"{path}: only a file whose name ends in .py is run; unzip it first")
+    return _read_as(name, text, path)
+
+
+def _read_as(name: str, text: str, path: Path | None) -> Model:
+    if not text or text.isspace():
         raise InputError(f"{path or 'the text'}: it is empty")
     model: Model = function("readers", FORMATS[name].reader)(text, path)
     return model
@@ -116,10 +123,20 @@ def read_copasi(text: str, path: Path | None) -> Model:
 
 
 def read_omex(_: str, path: Path) -> Model:
-    from converters.omex import unpacked_model
+    from converters.omex.contents import Contents
+    from converters.omex.unpacking import unpacked
 
-    with unpacked_model(path) as inner:
-        return read_sbml(read_text(inner), inner)
+    with unpacked(path) as folder:
+        contents = Contents(folder)
+        inner = contents.model()
+        try:
+            return _read_as(contents.formats[inner], read_text(inner), inner)
+        except MissingExtraError as error:
+            copies = contents.whole_sbml()
+            if len(copies) != 1:
+                raise
+            warn(f"{copies[0]} is read in place of {inner.name}: {error}")
+            return read_sbml(read_text(copies[0]), copies[0])
 
 
 def read_python(text: str, path: Path) -> Model:

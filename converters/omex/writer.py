@@ -1,21 +1,15 @@
-"""COMBINE archives: SBML with a SED-ML time course, and any other files."""
+"""An archive of SBML with a SED-ML time course, and any other files."""
 
-import contextlib
 import re
 import tempfile
-import zipfile
-import zlib
-from collections.abc import Iterator, Mapping
-from pathlib import Path, PurePosixPath
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
-from converters.errors import InputError, LimitError, UnsupportedError, abridged, warn
-from converters.files import MAX_FILE_BYTES, read_text
+from converters.errors import InputError
 from converters.network import Network
 from converters.stiffness import absolute_tolerance, relative_tolerance
 from converters.timecourse import TimeCourse
-
-MAX_ENTRIES = 10_000
 
 _FORMATS = "http://identifiers.org/combine.specifications/"
 _TOML = "http://purl.org/NET/mediatypes/application/toml"
@@ -105,59 +99,3 @@ def _sedml(sbml: str, network: Network, course: TimeCourse) -> str:
         curve.setXDataReference("data_0")
         curve.setYDataReference(generator.getId())
     return str(libsedml.writeSedMLToString(document))
-
-
-@contextlib.contextmanager
-def unpacked_model(path: Path) -> Iterator[Path]:
-    """The archive's one SBML model, in a scratch folder with the rest of the archive."""
-    with tempfile.TemporaryDirectory(prefix="gibbsbridge-") as folder:
-        try:
-            with zipfile.ZipFile(path) as archive:
-                _check_entries(archive.infolist(), path)
-                archive.extractall(folder)
-        except (
-            zipfile.BadZipFile,
-            OSError,
-            RuntimeError,
-            NotImplementedError,
-            zlib.error,
-        ) as error:
-            raise InputError(f"{path}: the archive can't be read: {error}") from error
-        files = sorted(each for each in Path(folder).rglob("*") if each.is_file())
-        texts = {
-            each: read_text(each)
-            for each in files
-            if each.suffix.lower() in (".xml", ".sbml", ".sedml")
-        }
-        models = [
-            each
-            for each, text in texts.items()
-            if re.search(r"<(\w+:)?sbml\s", text[:8000]) and "<sedML" not in text[:8000]
-        ]
-        # A `comp` model's parts are SBML too.
-        models = [
-            m for m in models if not any(f'source="{m.name}"' in texts[other] for other in models)
-        ]
-        if len(models) != 1:
-            found = abridged(each.name for each in models) or "none"
-            raise UnsupportedError(
-                f"{path}: an archive must hold one SBML model, but this has {found}; "
-                "unzip it and name one"
-            )
-        if any("<listOfChanges" in text for text in texts.values()):
-            warn(
-                f"{path}: its SED-ML changes the model before running it; "
-                "those changes are not applied"
-            )
-        yield models[0]
-
-
-def _check_entries(entries: list[zipfile.ZipInfo], path: Path) -> None:
-    if len(entries) > MAX_ENTRIES or sum(entry.file_size for entry in entries) > MAX_FILE_BYTES:
-        raise LimitError(
-            f"{path}: unpacks past the limit of {MAX_ENTRIES:,} files or {MAX_FILE_BYTES >> 20} MiB"
-        )
-    for entry in entries:
-        name = PurePosixPath(entry.filename.replace("\\", "/"))
-        if name.is_absolute() or ".." in name.parts or ":" in entry.filename:
-            raise InputError(f"{path}: the entry {entry.filename!r} points outside the archive")
