@@ -9,12 +9,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+from converters.bngl.script import Script
 from converters.errors import InputError, LimitError, MissingExtraError, missing_extra
 
 MAX_SECONDS = 600
 """Rules that polymerise have no last reaction."""
 
-_SIGNLESS_HEAD = re.compile(r"\A\s*+(?:\d+\s+|\w+:\s*)?+\w++\s*+(?:\([\w\s,]*\))?+(?!\s*=)")
 _FOLDERS = {"linux": "bng-linux", "darwin": "bng-mac", "win32": "bng-win"}
 
 
@@ -33,30 +33,12 @@ def require_bionetgen(purpose: str) -> list[str]:
     return [perl, str(script)]
 
 
-def loses_a_sign(function: str) -> bool:
-    """BioNetGen drops the first lone = in a function's line, even that of `>=`, `<=` or `!=`."""
-    return bool(_SIGNLESS_HEAD.match(function) and re.search("[<>!~]=", function))
-
-
-def _with_equals_signs(bngl: str) -> str:
-    def mended(block: re.Match[str]) -> str:
-        lines = block[0].split("\n")
-        return "\n".join(
-            _SIGNLESS_HEAD.sub(r"\g<0> = ", line, 1) if loses_a_sign(line) else line
-            for line in lines
-        )
-
-    return re.sub(r"begin\s+functions.*?end\s+functions", mended, bngl, flags=re.DOTALL)
-
-
-def generate_network(bngl: str, options: str = "", place: str = "BNGL") -> str:
-    """The `.net` file for a model with no actions. `options` are those of `generate_network`."""
+def expand(script: Script) -> str:
+    """The text of the `.net` file."""
     command = require_bionetgen("expanding rules")
+    lines = [line for _, line in script.lines] + ["writeNetwork({'overwrite'=>1})", ""]
     with tempfile.TemporaryDirectory(prefix="gibbsbridge-") as folder:
-        action = f"generate_network({{overwrite=>1,{options}}})"
-        Path(folder, "model.bngl").write_text(
-            f"{_with_equals_signs(bngl)}\n{action}\n", encoding="utf-8"
-        )
+        Path(folder, "model.bngl").write_text("\n".join(lines), encoding="ascii")
         try:
             done = subprocess.run(
                 [*command, "model.bngl"],
@@ -69,16 +51,36 @@ def generate_network(bngl: str, options: str = "", place: str = "BNGL") -> str:
             )
         except subprocess.TimeoutExpired:
             raise LimitError(
-                f"{place}: BioNetGen is still finding new species after the limit of "
+                f"{script.place}: BioNetGen is still finding new species after the limit of "
                 f"{MAX_SECONDS} s; "
                 "bound the network with generate_network({max_stoich=>...})"
             ) from None
         net = Path(folder, "model.net")
         if done.returncode or not net.is_file():
-            said = done.stdout + done.stderr
-            cause = re.search(r"(?:ERROR|ABORT):(.*)", said, re.DOTALL)
-            raise InputError(
-                f"{place}: BioNetGen rejects it: "
-                f"{' '.join((cause[1] if cause else said).split())[:600]}"
-            )
+            raise _rejection(done.stdout + done.stderr, script)
+        _check_whole(done.stdout, script)
         return net.read_text(encoding="utf-8", errors="replace")
+
+
+def _rejection(said: str, script: Script) -> InputError:
+    """BioNetGen's complaint, at the line of the user's own file."""
+    found = re.search(r"(?:ERROR|ABORT):(.*)", said, re.DOTALL)
+    cause = " ".join((found[1] if found else said).split())
+    where = r" ?(?:at line (\d+) of file 'model\.bngl'|\[at line (\d+)\])"
+    origins = {str(index): number for index, (number, _) in enumerate(script.lines, start=1)}
+    line = re.search(where, cause)
+    number = origins.get(line[1] or line[2]) if line else None
+    place = f"{script.place}:{number}" if number else script.place
+    return InputError(f"{place}: BioNetGen rejects it: {re.sub(where, '', cause)[:600]}")
+
+
+def _check_whole(said: str, script: Script) -> None:
+    """Unless told otherwise, BioNetGen stops after 100 rounds, and says nothing of it."""
+    rounds = re.findall(r"(?m)^Iteration +(\d+): +(\d+) species", said)
+    (_, before), (last, after) = rounds[-2:] if len(rounds) > 1 else [("", "")] * 2
+    if before != after and "max_iter" not in (script.bounds or {}):
+        raise LimitError(
+            f"{script.place}: the network is still growing after {last} rounds ({after} species), "
+            "where BioNetGen cuts it short. State max_iter in generate_network (in PySB, "
+            f"generate_equations): a larger one to go on, or {last} to keep the cut"
+        )

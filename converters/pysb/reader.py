@@ -10,8 +10,9 @@ import pysb
 import sympy
 from pysb.generator.bng import BngGenerator, format_complexpattern
 
-from converters.bngl.bionetgen import generate_network
+from converters.bngl.bionetgen import expand
 from converters.bngl.net import read_net
+from converters.bngl.script import script_of
 from converters.errors import InputError, UnsupportedError
 from converters.expression import ZERO, Expr, Num, Sym
 from converters.network import NO_META, MassAction, Meta, Network, Reference
@@ -49,7 +50,7 @@ def read_pysb(model: Any, place: str = "the PySB model") -> Network:
     if model.reactions:
         listing = _as_generated(model, name, formulas)
     else:
-        net = generate_network(_bngl_of(model, place), place=place)
+        net = expand(script_of(_bngl_of(model, place), f"{place} (as BNGL)"))
         listing = read_net(net, name, f"{place} (expanded)", formulas)
     listing.sites = {each.name: each.sites for each in model.monomers}
     ids = _annotate(listing, model)
