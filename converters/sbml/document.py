@@ -7,37 +7,28 @@ from xml.parsers import expat
 
 import libsbml
 
-from converters.errors import InputError, LimitError, UnsupportedError, abridged, warn
+from converters.errors import InputError, LimitError, UnsupportedError, abridged
 from converters.files import read_text
 from converters.sbml.bindings import reclaim_classes
+from converters.sbml.blemishes import is_blemish
+from converters.sbml.packages import refuse_packages
 
 MAX_XML_DEPTH = 1000
 """libSBML recurses once for each level, and crashes far enough down."""
 
 MAX_SUBMODELS = 10_000
 
-_NOT_KINETIC = {
-    "fbc": "flux balance constraints",
-    "qual": "qualitative models",
-    "spatial": "spatial models",
-    "multi": "multistate species",
-    "distrib": "random distributions",
-    "arrays": "arrays",
-}
-_DRAWING_ONLY = ("layout", "render", "groups")
-_PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
-
 
 def parse(text: str, path: Path | None = None) -> Any:
     """The document in `text`. `path` is its file, beside which `comp` may find others."""
     reclaim_classes()
     place = str(path or "SBML")
-    _screen(text, place, path, path and path.resolve().parent, ())
+    declared = _screen(text, place, path, path and path.resolve().parent, set())
     # The text is already decoded, so its declared encoding no longer holds.
     body = re.sub(r"\A\s*<\?xml[^>]*\?>", "", text, count=1)
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + body)
-    _refuse_packages(document, place)
-    faults = [e for e in errors_of(document) if not _is_cosmetic(e)]
+    refuse_packages(document, text, declared, place)
+    faults = [e for e in errors_of(document) if not is_blemish(e)]
     if faults:
         raise InputError(f"{place}:{faults[0].getLine()}: invalid SBML: {message_of(faults[0])}")
     if document.getModel() is None:
@@ -47,15 +38,6 @@ def parse(text: str, path: Path | None = None) -> Any:
             document.setLocationURI(f"file:{path.resolve()}")
         _flatten(document, place)
     return document
-
-
-def _is_cosmetic(error: Any) -> bool:
-    """About an annotation (104xx), notes (108xx) or a drawing, and so not the dynamics."""
-    drawn = any(
-        name == error.getPackage() or f"Package {name} " in error.getMessage()
-        for name in _DRAWING_ONLY
-    )
-    return drawn or error.getErrorId() // 100 in (104, 108)
 
 
 def errors_of(document: Any) -> list[Any]:
@@ -71,12 +53,20 @@ def message_of(error: Any) -> str:
 
 
 def _screen(
-    text: str, place: str, path: Path | None, folder: Path | None, inside: tuple[Path, ...]
-) -> None:
-    """Look through the XML before libSBML does, as it would follow wherever the file leads."""
+    text: str, place: str, path: Path | None, folder: Path | None, seen: set[Path]
+) -> list[str]:
+    """Look through the XML before libSBML does, as it would follow wherever the file leads.
+
+    Returns the namespaces that the root declares.
+    """
     parser = expat.ParserCreate("utf-8", namespace_separator=" ")
     sources: list[str] = []
+    declared: list[str] = []
     depth = 0
+
+    def declare(_prefix: str | None, uri: str | None) -> None:
+        if depth == 0 and uri:
+            declared.append(uri)
 
     def start(name: str, attributes: dict[str, str]) -> None:
         nonlocal depth
@@ -100,7 +90,7 @@ def _screen(
             )
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.StartDoctypeDeclHandler = doctype
+    parser.StartDoctypeDeclHandler, parser.StartNamespaceDeclHandler = doctype, declare
     try:
         parser.Parse(text.lstrip().encode(errors="replace"), True)
     except expat.ExpatError as error:
@@ -108,8 +98,10 @@ def _screen(
         raise InputError(f"{place}:{error.lineno}: not well-formed XML: {cause}") from None
     for source in dict.fromkeys(sources):
         other = _beside(source, place, path, folder)
-        if path is not None and other not in (*inside, path.resolve()):
-            _screen(read_text(other), str(other), other, folder, (*inside, path.resolve()))
+        if other not in seen:
+            seen.add(other)
+            _screen(read_text(other), str(other), other, folder, seen)
+    return declared
 
 
 def _beside(source: str, place: str, path: Path | None, folder: Path | None) -> Path:
@@ -122,31 +114,6 @@ def _beside(source: str, place: str, path: Path | None, folder: Path | None) -> 
             "folder, and is not opened; copy it beside the file and name it there"
         )
     return other
-
-
-def _refuse_packages(document: Any, place: str) -> None:
-    namespaces, left_out = document.getNamespaces(), []
-    for index in range(namespaces.getLength() if namespaces else 0):
-        uri = namespaces.getURI(index)
-        package = _PACKAGE.fullmatch(uri)
-        if package is None or package[1] == "comp":
-            continue
-        name = package[1]
-        if name in _DRAWING_ONLY:
-            plugin = document.getModel() and document.getModel().getPlugin(name)
-            held = {"layout": "getNumLayouts", "groups": "getNumGroups"}.get(name)
-            left_out += [name] if plugin and held and getattr(plugin, held)() else []
-        elif name in _NOT_KINETIC or document.getPackageRequired(uri):
-            about = f" ({_NOT_KINETIC[name]})" if name in _NOT_KINETIC else ""
-            raise UnsupportedError(
-                f"{place}: the SBML package {name!r}{about} is not supported: "
-                "only kinetic reaction networks are"
-            )
-    if left_out:
-        warn(
-            f"{place}: its {' and '.join(left_out)} information is left out; "
-            "that does not affect the dynamics"
-        )
 
 
 def _flatten(document: Any, place: str) -> None:

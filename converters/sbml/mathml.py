@@ -177,8 +177,14 @@ def _is_relation(expr: Expr) -> bool:
 _LONGEST_SUM = 64
 
 
-def to_ast(expr: Expr, unit_id: Callable[[Unit], str] | None) -> Any:
-    """A formula as libSBML's tree. Numbers lose their units where `unit_id` is None."""
+UnitId = Callable[[Unit], str]
+
+
+def to_ast(expr: Expr, unit_id: UnitId | None, special: Callable[[Op], Any] | None = None) -> Any:
+    """A formula as libSBML's tree. Numbers lose their units where `unit_id` is None.
+
+    `special` may give the tree of any operator in it.
+    """
     if isinstance(expr, Sym):
         node = libsbml.ASTNode(libsbml.AST_NAME)
         node.setName(expr.name)
@@ -191,13 +197,15 @@ def to_ast(expr: Expr, unit_id: Callable[[Unit], str] | None) -> Any:
             node.setUnits(unit_id(expr.unit))
         return node
     assert isinstance(expr, Op)
+    if special is not None and (node := special(expr)) is not None:
+        return node
     name, args = _arranged(expr)
     node = libsbml.ASTNode(_TYPES[name])
     if name in ("time", "avogadro", "delay", "rateOf"):
         # GillesPy2's importer takes the label of time for its own variable, `t`.
         node.setName("t" if name == "time" else name)
     for arg in args:
-        node.addChild(to_ast(arg, unit_id))
+        node.addChild(to_ast(arg, unit_id, special))
     return node
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from converters.bulk import in_bulk
-from converters.errors import BridgeError, LimitError, UnsupportedError
+from converters.errors import BridgeError, LimitError, abridged, warn
 from converters.expression import ONE, Expr, Num, Op, Sym, names_in, substitute
 from converters.identifiers import Namer
 from converters.massaction import recognise
@@ -28,7 +28,7 @@ from converters.sbml.document import parse
 from converters.sbml.mathml import MathReader
 from converters.sbml.metadata import read_meta, take_source
 from converters.sbml.repeats import Repeat, without_repeats
-from converters.sbml.units import read_units
+from converters.sbml.units import laws_in_other_units, read_units
 from converters.transform import reaction_with
 
 
@@ -40,11 +40,17 @@ def read_sbml(text: str, path: Path | None = None) -> Network:
     if repeats and document.getModel().getNumReactions() != repeats.count(None):
         document, repeats = parse(text, path), []  # that list was not the model's own
     try:
-        return _Reader(document.getModel(), repeats).network()
+        network = _Reader(document.getModel(), repeats).network()
     except RecursionError:
         raise LimitError(f"{path or 'SBML'}: a formula is nested too deeply") from None
     except BridgeError as error:
         raise type(error)(f"{path or 'SBML'}: {error}") from None
+    if others := laws_in_other_units(document.getModel(), network.units):
+        warn(
+            f"{path or 'SBML'}: the kinetic law of {abridged(others, 3)} states units other than "
+            "the model's; as in libRoadRunner and COPASI, its value is not converted"
+        )
+    return network
 
 
 class _Reader:
@@ -181,12 +187,6 @@ class _Reader:
         )
         law, rate = element.getKineticLaw(), None
         if law is not None and law.isSetMath():
-            if self.level < 3 and {law.getTimeUnits(), law.getSubstanceUnits()} - {
-                "",
-                "time",
-                "substance",
-            }:
-                raise UnsupportedError(f"reaction {name!r}: a kinetic law with units of its own")
             rate = self._formula(law, self._local_parameters(law, name))
         return Reaction(
             name,

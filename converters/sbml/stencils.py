@@ -13,6 +13,7 @@ import libsbml
 
 from converters.expression import Expr, Num, Sym, substitute
 from converters.network import MassAction, Network, Reaction
+from converters.sbml.branches import computed_ids
 
 _SPECIES_ID = re.compile(r'(?<= species=")\w+|(?<=<ci> )\w+')
 
@@ -22,7 +23,12 @@ class Stencils:
 
     def __init__(self, network: Network) -> None:
         self._reactions = network.reactions
-        homes = {s.id: s.compartment for s in network.species if s.as_concentration}
+        computed = computed_ids(network)
+        homes = {
+            each.id: (each.as_concentration and each.compartment, each.id in computed)
+            for each in network.species
+            if each.as_concentration or each.id in computed
+        }
         self.originals: list[Reaction] = []
         """The first reaction of each shape. Only these go into the document."""
         self._original_of: list[int] = []
@@ -55,7 +61,7 @@ def _species_of(reaction: Reaction) -> list[str]:
     return [name for name, _ in reaction.reactants + reaction.products]
 
 
-def _shape(reaction: Reaction, homes: Mapping[str, str]) -> Hashable:
+def _shape(reaction: Reaction, homes: Mapping[str, Hashable]) -> Hashable:
     """All that the text depends on but the ids of the reaction, its reactants and its products."""
     meta, law = reaction.meta, reaction.law
     numbers = [number for _, number in reaction.reactants + reaction.products]

@@ -1,5 +1,6 @@
 """Unit definitions, to and from libSBML."""
 
+import math
 from typing import Any
 
 import libsbml
@@ -42,6 +43,28 @@ def read_units(model: Any) -> Units:
         extent=model.getExtentUnits() or None,
         definitions=tuple(definitions.values()),
     )
+
+
+def laws_in_other_units(model: Any, units: Units) -> list[str]:
+    """The reactions whose law has units of its own, as it could up to Level 2 Version 1."""
+    if (model.getLevel(), model.getVersion()) > (2, 1):
+        return []
+
+    def differs(stated: str, usual: str, quantity: str) -> bool:
+        if stated in ("", usual):
+            return False
+        own, other = units.size(stated, quantity), units.size(usual, quantity)
+        return own is None or other is None or not math.isclose(own, other)
+
+    return [
+        reaction.getId()
+        for reaction in model.getListOfReactions()
+        if (law := reaction.getKineticLaw()) is not None
+        and (
+            differs(law.getSubstanceUnits(), "substance", "amount")
+            or differs(law.getTimeUnits(), "time", "time")
+        )
+    ]
 
 
 def _factor(unit: Any) -> Factor:

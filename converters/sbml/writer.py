@@ -36,6 +36,7 @@ from converters.network import (
     amounts,
 )
 from converters.sbml.bindings import reclaim_classes
+from converters.sbml.branches import Branches
 from converters.sbml.document import errors_of, message_of
 from converters.sbml.mathml import to_ast
 from converters.sbml.metadata import put_source, write_meta
@@ -112,6 +113,7 @@ class _Writer:
         self.stoichiometric = {p.id: p for p in network.parameters if p.stoichiometric}
         self.assigned = {rule.target for rule in network.assignment_rules}
         self.namer = Namer(network.ids)
+        self.branches = Branches(model, network, self.namer, self.unit_id)
         self.states_fast = model.getVersion() == 1
         self.values = {n: v for n, v in values_at_start(network).items() if math.isfinite(v)}
 
@@ -193,8 +195,10 @@ class _Writer:
 
         return rewrite(formula, respell) if self.home else formula
 
-    def _set_math(self, element: Any, formula: Expr, spelled: bool = False) -> None:
-        tree = to_ast(formula if spelled else self._spelled(formula), self.unit_id)
+    def _set_math(self, element: Any, formula: Expr) -> None:
+        self._set_tree(element, to_ast(self._spelled(formula), self.unit_id))
+
+    def _set_tree(self, element: Any, tree: Any) -> None:
         if element.setMath(tree) != libsbml.LIBSBML_OPERATION_SUCCESS:
             raise UnsupportedError(f"libSBML rejects the formula of <{element.getElementName()}>")
 
@@ -245,7 +249,7 @@ class _Writer:
             element.createModifier().setSpecies(name)
         if law is not None:
             law = with_powers_kept(law, self.species)
-            self._set_math(element.createKineticLaw(), law, spelled=True)
+            self._set_tree(element.createKineticLaw(), self.branches.ast_of(law))
 
     def _law(self, reaction: Reaction) -> Expr | None:
         law = reaction.law
