@@ -1,10 +1,30 @@
 """A COPASI file into a `Network`."""
 
+import os
+import tempfile
+
+from converters.children import in_child_process
+from converters.copasi.document import model_only
+from converters.copasi.dynamics import with_dynamics
+from converters.copasi.outline import outline_of
 from converters.copasi.session import Session
 from converters.copasi.starter import without_starter
 from converters.network import Network
-from converters.sbml.reader import read_sbml
 
 
 def read_cps(text: str, place: str) -> Network:
-    return without_starter(read_sbml(Session().sbml_of(text, place)))
+    return in_child_process(f"{place}: COPASI", _away_from_home, model_only(text, place), place)
+
+
+def _away_from_home(text: str, place: str) -> Network:
+    """COPASI makes a folder in the home folder as it loads. The child's own is thrown away."""
+    os.environ["HOME"] = tempfile.gettempdir()
+    return network_in(text, place)
+
+
+def network_in(text: str, place: str) -> Network:
+    """The reading itself, in this process."""
+    session, copy = Session(), Session()
+    session.load_cps(text, place)
+    copy.load_cps(text, place)
+    return without_starter(with_dynamics(outline_of(session, copy, place), session, place))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from converters.equations import refusal
-from converters.errors import EngineError, InputError, UnsupportedError, require
+from converters.errors import EngineError, InputError, require, warn
 from converters.expression import BOOLEAN, Num, Op, operators_in
 from converters.network import Network
 
@@ -65,7 +65,7 @@ class Session:
         except Exception:  # SWIG's own class, which carries no text
             loaded = False
         if not loaded:
-            raise UnsupportedError(f"COPASI does not take this model: {self.messages()}")
+            raise EngineError(f"COPASI can't load the SBML that we wrote: {self.messages()}")
 
     def set_up(
         self, method: str, until: float, points: int, rtol: float, atol: float, max_step: float = 0
@@ -146,13 +146,33 @@ class Session:
         self.data.setSBMLFileName("imported.xml")
         return str(self.data.saveModelToString())
 
-    def sbml_of(self, text: str, place: str) -> str:
-        """A `.cps` file, as COPASI exports it."""
+    def load_cps(self, text: str, place: str) -> list[str]:
+        """Load a `.cps` file, and return what COPASI has to say of it."""
         self.copasi.CCopasiMessage.clearDeque()
         try:
-            sbml = self.data.loadFromString(text) and self.data.exportSBMLToString(3, 1)
+            loaded = self.data.loadFromString(text)
+        except Exception:
+            loaded = False
+        if not loaded:
+            raise InputError(f"{place}: COPASI can't load this file: {self.messages()}")
+        return self.complaints()
+
+    def export_sbml(self, place: str) -> str:
+        self.copasi.CCopasiMessage.clearDeque()
+        try:
+            sbml = self.data.exportSBMLToString(3, 1)
         except Exception:
             sbml = ""
         if not sbml:
             raise InputError(f"{place}: COPASI can't give this file as SBML: {self.messages()}")
+        for complaint in self.complaints():
+            warn(f"{place}: COPASI says: {complaint}")
         return str(sbml)
+
+    def complaints(self) -> list[str]:
+        """Each message once, but for those on databases of annotations that COPASI doesn't know."""
+        queue, found = self.copasi.CCopasiMessage, []
+        while queue.size():
+            _heading, _, text = queue.getFirstMessage().getText().partition("\n")
+            found.append(" ".join(text.split()))
+        return [text for text in dict.fromkeys(found) if not text.startswith("CAnnotation (4)")]
