@@ -1,5 +1,6 @@
 """Calling a function in a fresh Python, so that neither its state nor its crash reaches us."""
 
+import contextlib
 import os
 import pickle
 import signal
@@ -30,24 +31,29 @@ def in_child_process(doing: str, function: Callable[..., _Result], *arguments: A
     """
     with tempfile.TemporaryDirectory(prefix="gibbsbridge-") as folder:
         Path(folder, "call").write_bytes(pickle.dumps((function, arguments)))
-        done = subprocess.run(
-            [sys.executable, "-P", "-c", _START, folder, *map(os.path.abspath, sys.path)],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            env=os.environ | {"TMPDIR": folder},
-        )
-        printed = done.stdout.decode(errors="replace")
+        # A file and not a pipe, which a process that the child leaves behind would hold open.
+        with Path(folder, "printed").open("wb") as output:
+            done = subprocess.run(
+                [sys.executable, "-P", "-c", _START, folder, *map(os.path.abspath, sys.path)],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                env=os.environ | {"TMPDIR": folder, "PYTHONIOENCODING": "utf-8"},
+            )
+        printed = Path(folder, "printed").read_bytes().decode(errors="replace")
         reply = Path(folder, "reply")
         if done.returncode or not reply.is_file():
             last = "".join(f": {line}" for line in printed.strip().splitlines()[-1:])
             raise UnsupportedError(f"{doing} {_ending(done.returncode)}{last[:600]}")
         sys.stderr.write(printed)
         result: _Result
-        result, error, said = pickle.loads(reply.read_bytes())
+        result, fault, said = pickle.loads(reply.read_bytes())
     for message in said:
         warn(message)
-    if error is not None:
+    if fault is not None:
+        kind, args, state = fault
+        error = kind.__new__(kind, *args)  # pickle would give the message to its __init__
+        vars(error).update(state)
         raise error
     return result
 
@@ -61,19 +67,21 @@ def _ending(code: int) -> str:
 def answer(folder: str) -> None:
     """The child's side."""
     function, arguments = pickle.loads(Path(folder, "call").read_bytes())
-    code = 0
+    code, streams = 0, (sys.stdout, sys.stderr)
     with collected_warnings() as said:
         try:
             reply = pickle.dumps((function(*arguments), None, said))
         except BridgeError as error:
-            reply = pickle.dumps((None, error, said))
+            reply = pickle.dumps((None, (type(error), error.args, vars(error)), said))
         except (RecursionError, MemoryError) as error:
             cause = "nested too deeply" if isinstance(error, RecursionError) else "out of memory"
-            reply = pickle.dumps((None, LimitError(f"the model is too large: {cause}"), said))
+            fault = LimitError, (f"the model is too large: {cause}",), dict[str, Any]()
+            reply = pickle.dumps((None, fault, said))
         except Exception:
             traceback.print_exc()
             reply, code = b"", 1
     Path(folder, "reply").write_bytes(reply)
-    sys.stdout.flush()
-    sys.stderr.flush()
+    for stream in streams:
+        with contextlib.suppress(OSError, ValueError):  # the function may have closed it
+            stream.flush()
     os._exit(code)  # other people's threads and exit handlers could hang or crash

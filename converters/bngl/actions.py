@@ -86,8 +86,8 @@ def written(call: Call) -> list[str]:
             return [f"setOption('{key}','{value}')" for key, value in options.items() if value]
         case "setParameter", [target, value]:
             texts = [_name(target, "the parameter"), _formula(value)]
-        case "setVolume", [target, value]:
-            texts = [_name(target, "the compartment"), _number(value, "the volume")]
+        case "setVolume", _:
+            raise UnsupportedError("setVolume fails in BioNetGen itself; use setParameter")
         case "setConcentration" | "addConcentration", [str() as species, value]:
             entry = Entry(species.strip())
             texts = [entry.pattern(), _formula(value)]

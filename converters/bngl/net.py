@@ -6,25 +6,27 @@ import re
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
+from converters.bngl import actions
+from converters.bngl.layout import NAME, Line, at, parts_of
+from converters.bngl.perl import parse_call
 from converters.definitions import in_order, needed_by, with_defined
-from converters.errors import BridgeError, InputError, UnsupportedError
+from converters.errors import InputError, UnsupportedError
 from converters.expression import Expr, Num, mul, names_in, number, operators_in
 from converters.expression.infix import parse_infix
 from converters.network import MassAction
 from converters.rulebased.listing import ListedReaction, ListedSpecies, Listing, amount_of
 
-Line = tuple[int, str, str]
-"""Its number, its text, and its comment."""
-
 _BLOCKS = ("parameters", "functions", "species", "reactions", "groups")
-_IGNORED = (
-    "molecule types",
-    "observables",
-    "reaction rules",
-    "compartments",
-    "energy patterns",
-    "model",
+_SOURCES = (
+    *("molecule types", "observables", "reaction rules", "compartments", "energy patterns"),
+    "reactions text",
 )
+"""What the reactions and groups were made from, and add nothing to."""
+
+_IDLE = ("setOption", *actions.LABELS, *actions.EXPORTS, *actions.SIMULATIONS)
+"""The options have had their effect, on the rates and the groups."""
+
+_DEFINITION = re.compile(rf"(?:\d+ )?({NAME})(\([\w, ]*\))?(?: ?= ?| |\Z)(.*)", re.ASCII)
 
 
 def read_net(text: str, name: str, place: str, known: Mapping[str, Expr] | None = None) -> Listing:
@@ -33,23 +35,31 @@ def read_net(text: str, name: str, place: str, known: Mapping[str, Expr] | None 
 
 
 def _blocks(text: str, place: str) -> dict[str, list[Line]]:
-    blocks: dict[str, list[Line]] = {name: [] for name in _BLOCKS}
-    inside = None
-    for index, line in enumerate(text.split("\n"), start=1):
-        code, _, comment = (part.strip() for part in line.partition("#"))
-        if code.startswith("begin "):
-            inside = " ".join(code.split()[1:])
-            if inside not in _BLOCKS and inside not in _IGNORED:
-                raise UnsupportedError(f"{place}:{index}: the block {inside!r} is not supported")
-        elif code.startswith("end "):
-            inside = None
-        elif code and inside in blocks:
-            blocks[inside].append((index, code, comment))
-    if inside is not None or not blocks["species"]:
-        raise InputError(
-            f"{place}: not a whole .net file: a block is not closed, or there are no species"
-        )
+    blocks: dict[str, list[Line]] = {name: [] for name in (*_BLOCKS, *_SOURCES)}
+    for part in parts_of(text, place):
+        with at(place, part.number):
+            if isinstance(part, Line):
+                call = parse_call(part.code)
+                actions.check_known(call)
+                actions.check_simulation(call)
+                if call.name not in _IDLE:
+                    raise UnsupportedError(f"{call.name} in a .net file is not supported")
+            elif part.name not in blocks:
+                raise UnsupportedError(f"the block {part.name!r} is not supported")
+            else:
+                blocks[part.name] += part.lines
+    for needed in ("species", "reactions", *["groups"] * bool(blocks["observables"])):
+        if not blocks[needed]:
+            raise InputError(f"{place}: not a whole .net file: there are no {needed}")
     return blocks
+
+
+def _definition(code: str) -> tuple[str, bool, str]:
+    """A name, whether it takes arguments, and what it stands for."""
+    found = _DEFINITION.fullmatch(code)
+    if found is None:
+        raise InputError(f"expected a name and its value, and found {code[:60]!r}")
+    return found[1], bool((found[2] or "").strip("( )")), found[3]
 
 
 class _Reader:
@@ -62,33 +72,36 @@ class _Reader:
         self.names: set[str] = set()
         for line, code in self._lines("parameters", "functions", "groups"):
             with self._at(line):
-                self.names.add(code.split()[1].removesuffix("()"))
+                defined = _definition(code)[0]
+                if defined in self.names:
+                    raise InputError(f"{defined!r} is defined twice")
+                self.names.add(defined)
 
     def _lines(self, *blocks: str) -> Iterator[tuple[int, str]]:
         return ((index, code) for block in blocks for index, code, _ in self.blocks[block])
 
     @contextlib.contextmanager
     def _at(self, line: int) -> Iterator[None]:
-        try:
-            yield
-        except BridgeError as error:
-            raise type(error)(f"{self.place}:{line}: {error}") from None
-        except (ValueError, LookupError) as error:
-            raise InputError(f"{self.place}:{line}: can't read this line: {error}") from None
+        with at(self.place, line):
+            try:
+                yield
+            except (ValueError, LookupError, ArithmeticError) as error:
+                raise InputError(f"can't read this line: {error}") from None
 
     def listing(self) -> Listing:
         result = self.result
         for line, code in self._lines("parameters", "functions"):
             with self._at(line):
-                _, name, text = code.split(None, 2)
-                name = name.removesuffix("()")
-                if "(" not in name:  # a local function; the reactions hold its values
+                name, is_local, text = _definition(code)
+                if not is_local:  # the reactions hold a local function's values
                     formula = self.known.get(name) or parse_infix(text, self.names)
                     constant = not names_in(formula) and "time" not in operators_in(formula)
                     result.formulas[name] = Num(number(formula, {})) if constant else formula
         for line, code in self._lines("species"):
             with self._at(line):
                 index, label, text = code.split(None, 2)
+                if index != str(len(result.species) + 1):  # BioNetGen goes by their order
+                    raise InputError(f"species {len(result.species) + 1} is numbered {index!r}")
                 self.index[index] = len(result.species)
                 result.species.append(
                     ListedSpecies(
@@ -97,9 +110,9 @@ class _Reader:
                 )
         for line, code in self._lines("groups"):
             with self._at(line):
-                _, name, *members = code.split()
+                name, _, members = _definition(code)
                 weights: dict[int, float] = {}
-                for member in filter(None, "".join(members).split(",")):
+                for member in filter(None, members.replace(" ", "").split(",")):
                     weight, _, index = member.rpartition("*")
                     weights[self.index[index]] = weights.get(self.index[index], 0) + float(
                         weight or 1
@@ -137,7 +150,7 @@ class _Reader:
         wanted = in_order({name: formulas[name] for name in needed_by(names_in(volume), formulas)})
         symmetry = factor / number(volume, with_defined({}, wanted))
         exact = Fraction(symmetry).limit_denominator(5040)
-        return volume * float(exact) if math.isclose(exact, symmetry, rel_tol=1e-7) else Num(factor)
+        return volume * (float(exact) if math.isclose(exact, symmetry, rel_tol=1e-7) else symmetry)
 
 
 def _saturating(kind: str, args: list[Expr], reactants: tuple[int, ...]) -> Expr:

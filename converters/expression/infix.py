@@ -12,6 +12,7 @@ from converters.errors import InputError, LimitError, UnsupportedError
 from converters.expression.tree import FUNCTIONS, NOW, RELATIONS, Expr, Num, Op, Sym, add
 
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
+_FOREIGN = re.compile(r"[^\w\s.,()*/^<>=!~&|+-]|(?<![\w.])\d[\d.]*+[_xXoObB]", re.ASCII)
 _PREFIX = "n_"  # so that `if` and `lambda` are names like any other
 _SIGNS = {"&&": " and ", "||": " or ", "^": "**", "~=": "!="}
 _COMPARISONS = dict(zip((ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq), RELATIONS))
@@ -37,7 +38,9 @@ _CONSTANTS: dict[str, Expr] = {
 
 def parse_infix(text: str, names: Collection[str]) -> Expr:
     """A formula over `names`, which may be written as calls with no argument: `f()`."""
-    python = _NAME.sub(lambda found: _PREFIX + found[0], text.strip())
+    if odd := _FOREIGN.search(text):  # Python would take a comment, 0x10 or 1_000
+        raise InputError(f"can't read the formula {text[:80]!r}: it has {odd[0]!r}")
+    python = _NAME.sub(lambda found: _PREFIX + found[0], " ".join(text.split()))
     for sign, spelled in _SIGNS.items():
         python = python.replace(sign, spelled)
     try:
@@ -55,6 +58,8 @@ def _convert(node: ast.expr, names: Collection[str]) -> Expr:
     match node:
         case ast.Constant(int() | float() as value):
             return Num(float(value))
+        case ast.Call(keywords=[_, *_]):
+            pass
         case ast.Name(label) | ast.Call(ast.Name(label), []):
             name = label.removeprefix(_PREFIX)
             if name not in names and name not in _CONSTANTS:
