@@ -30,6 +30,10 @@ class Dimension:
     def __truediv__(self, other: "Dimension") -> "Dimension":
         return self * other**-1
 
+    def rounded(self) -> "Dimension":
+        """So that fractional powers, such as a Hill coefficient's, cancel exactly."""
+        return Dimension(*(round(power, 9) + 0 for power in self.exponents))
+
 
 NUMBER = Dimension()
 TIME = Dimension(time=1)

@@ -85,6 +85,8 @@ def _batches(model: Model, axes: Sequence[Axis]) -> Iterator[list[Model]]:
 
 def _solve(models: list[Model], states: bool) -> tuple[dict[str, Table], xr.Dataset]:
     model = models[0]
+    for each in models:
+        each.check_dimensions("parameters", "observables")
     values = {name: np.array([each.values[name] for each in models]) for name in model.values}
     starts = [each.initial_amounts() for each in models]
     amounts = {name: np.array([each[name] for each in starts]) for name in starts[0]}

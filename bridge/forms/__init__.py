@@ -19,12 +19,18 @@ FORMS: dict[str, type[Form]] = {
 }
 
 
-@in_bulk()
 def expand(model: Model, form: str = "states", whole: bool = False) -> Network:
     """The reaction network, with every off rate from detailed balance.
 
     `whole` rounds an amount that was given as a concentration to whole molecules, as SSA needs.
     """
+    model.check_dimensions()
+    return expand_as_written(model, form, whole)
+
+
+@in_bulk()
+def expand_as_written(model: Model, form: str = "states", whole: bool = False) -> Network:
+    """Even with a fault in its dimensions: only to recognise a network that was made from it."""
     if form not in FORMS:
         raise InputError(unknown("form", form, FORMS))
     builder = FORMS[form](model, whole)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 from bridge.forms.finishing import Parts, finished
@@ -17,6 +18,7 @@ from bridge.forms.sbo import (
 from bridge.model.model import Model
 from bridge.model.parts import Amount, Complex, Process, Readout, Tally
 from bridge.model.steps import Step, in_context
+from bridge.model.volumes import avogadro, omega_of
 from converters.errors import warn
 from converters.expression import (
     NOW,
@@ -31,6 +33,7 @@ from converters.expression import (
     mul,
     names_in,
     number,
+    rewrite,
     substitute,
 )
 from converters.identifiers import Namer
@@ -48,7 +51,7 @@ from converters.network import (
     participants,
 )
 from converters.stochastic import is_whole
-from converters.units import AMOUNT, AVOGADRO, CONCENTRATION, Dimension
+from converters.units import CONCENTRATION
 
 _KINDS = {
     term: Meta(sbo=term) for term in (BINDING, DISSOCIATION, CONFORMATIONAL_TRANSITION, PROCESS)
@@ -112,7 +115,8 @@ class Form(ABC):
                 self.add_species(name, start, Meta(name, sbo=ENTITY), boundary=pool.fixed)
         for complex_ in model.complexes.values():
             self.add_complex(complex_)
-        for process in model.reactions:
+        for stated in model.reactions:
+            process = replace(stated, law=self._naming_omega(stated.law))
             if process.complex is None:
                 self.add_reaction(
                     process.name,
@@ -124,9 +128,8 @@ class Form(ABC):
                 self.add_process(process, model.complexes[process.complex])
         for name, readout in self.readouts().items():
             tallies = {key: self.tally(tally) for key, tally in readout.tallies.items()}
-            self.observables.append(
-                Observable(name, substitute(readout.formula, tallies), meta=Meta(name))
-            )
+            formula = substitute(self._naming_omega(readout.formula), tallies)
+            self.observables.append(Observable(name, formula, meta=Meta(name)))
         events = self._events()
         parts = Parts(
             self.formulas, self.about, self.species, self.reactions, self.observables, events
@@ -136,13 +139,16 @@ class Form(ABC):
     @cached_property
     def omega(self) -> Expr:
         """Ω = N_A × volume, which turns mol/L into molecules."""
-        avogadro, omega = self.namer.fresh("N_A"), self.namer.fresh("Omega")
-        self.formulas[avogadro] = Num(
-            AVOGADRO / self.model.scale.molecules, AMOUNT / Dimension(mole=1)
-        )
-        self.formulas[omega] = Sym(avogadro) * Sym(self.model.volume_name)
-        self.about |= {avogadro: Meta("amount per mole"), omega: Meta("amount per mol/L")}
+        per_mole, omega = self.namer.fresh("N_A"), self.namer.fresh("Omega")
+        self.formulas[per_mole] = avogadro(self.model.scale)
+        self.formulas[omega] = Sym(per_mole) * Sym(self.model.volume_name)
+        self.about |= {per_mole: Meta("amount per mole"), omega: Meta("amount per mol/L")}
         return Sym(omega)
+
+    def _naming_omega(self, formula: Expr) -> Expr:
+        """So that [X] reads X/Omega in an export."""
+        written_out = omega_of(self.model.scale, Sym(self.model.volume_name))
+        return rewrite(formula, lambda node: self.omega if node == written_out else None)
 
     def amount(self, amount: Amount, name: str, fixed: bool = False) -> Expr:
         names = names_in(amount.value)
@@ -305,9 +311,11 @@ class Form(ABC):
             assignments = tuple(
                 Assignment(
                     name,
-                    self.amount(value, name, name in self.reservoirs)
-                    if value.is_concentration
-                    else value.value,
+                    self._naming_omega(
+                        self.amount(value, name, name in self.reservoirs)
+                        if value.is_concentration
+                        else value.value
+                    ),
                 )
                 for name, value in event.values.items()
             )

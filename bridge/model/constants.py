@@ -64,6 +64,7 @@ def read_constants(
         raise document.fault(keys[error.cycle[0]], f"these parameters are {error}") from None
     counts = {name: NUMBER for name, kind in scope.kinds.items() if kind in (SPECIES, VARIABLE)}
     defined = {name: f for name, f in formulas.items() if name not in (scope.thermal, volume)}
+    scope.definitions = defined
     scope.dimensions = Dimensions(defined, {**counts, scope.thermal: ENERGY, volume: VOLUME})
     for name, formula in formulas.items():
         with document.at(*keys[name]):

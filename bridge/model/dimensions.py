@@ -7,17 +7,27 @@ Counts of molecules are plain numbers here.
 from collections.abc import Mapping
 from dataclasses import replace
 
+from bridge.model.counts import powers_of
+from bridge.syntax.formula import BRACKETS, typed
 from bridge.syntax.quantities import describe
 from converters.dimensions import SAME_AS_ARGUMENTS, powers_in
 from converters.errors import InputError, warn
-from converters.expression import Expr, Num, Op, Sym, show, walk
-from converters.units import CONCENTRATION, NUMBER, Dimension
+from converters.expression import Expr, Num, Op, Sym, walk
+from converters.units import AMOUNT, CONCENTRATION, NUMBER, TIME, Dimension
 
 
 class Dimensions:
-    def __init__(self, definitions: Mapping[str, Expr], known: Mapping[str, Dimension]) -> None:
-        """`definitions` are the parameters; a name that is in neither may have any dimension."""
-        self._definitions, self._known = definitions, known
+    def __init__(
+        self,
+        definitions: Mapping[str, Expr],
+        known: Mapping[str, Dimension],
+        values: Mapping[str, float] | None = None,
+    ) -> None:
+        """`definitions` are the parameters; a name that is in neither may have any dimension.
+
+        With the constants' `values`, c^n has a dimension too, and any logarithm may be taken.
+        """
+        self._definitions, self._known, self._values = definitions, known, values
         self._found: dict[tuple[str, bool], Dimension | None] = {}
 
     def of(self, expr: Expr, literally: bool = False) -> Dimension | None:
@@ -31,11 +41,15 @@ class Dimensions:
                 self._found[expr.name, literally] = self.of(self._definitions[expr.name], literally)
             return self._found[expr.name, literally]
         assert isinstance(expr, Op)
+        if expr.name == BRACKETS:
+            return CONCENTRATION
         parts = [self.of(arg, literally) for arg in expr.args]
         if expr.name in SAME_AS_ARGUMENTS:
             return self._common(expr, parts, literally)
-        powers = powers_in(expr)
+        powers = powers_in(expr) if self._values is None else powers_of(expr, self._values)
         if powers is None:
+            if self._values is not None and expr.name in ("ln", "log10"):
+                return NUMBER
             # ln of a concentration is that of its value in mol/L, as in p = p° − RT ln[X].
             plain = (
                 (None, NUMBER, CONCENTRATION) if expr.name in ("ln", "log10") else (None, NUMBER)
@@ -46,7 +60,7 @@ class Dimensions:
                 if part not in plain and not literally:
                     assert part is not None
                     raise InputError(
-                        f"{expr.name}() takes a plain number, but {show(arg)} is in "
+                        f"{expr.name}() takes a plain number, but {typed(arg)} is in "
                         f"{describe(part)}"
                     )
             return NUMBER
@@ -55,7 +69,7 @@ class Dimensions:
             return None
         total = NUMBER
         for part, power in factors:
-            total *= (part or NUMBER) ** power
+            total = (total * (part or NUMBER) ** power).rounded()
         return None if literally and total == NUMBER else total
 
     def _common(self, expr: Op, parts: list[Dimension | None], literally: bool) -> Dimension | None:
@@ -63,24 +77,31 @@ class Dimensions:
         if len(stated) > 1 and not literally:
             (one, a), (other, b), *_ = stated.items()
             raise InputError(
-                f"wrong dimension: {show(a)} ({describe(one)}) and {show(b)} ({describe(other)}) "
+                f"wrong dimension: {typed(a)} ({describe(one)}) and {typed(b)} ({describe(other)}) "
                 "can't be added or compared; a species in a formula is a count of molecules"
             )
         return next(iter(stated), None)
 
-    def expect(self, expr: Expr, wanted: Dimension, place: str) -> None:
-        found, literal = self.of(expr), self.of(expr, literally=True)
-        plain = replace(wanted, amount=0)
+    def require(self, expr: Expr, wanted: Dimension) -> None:
+        found, plain = self.of(expr), replace(wanted, amount=0)
         if found not in (None, plain) and (found != NUMBER or self._states_units(expr)):
             assert found is not None
+            is_molar_rate = (found, wanted) == (CONCENTRATION / TIME, AMOUNT / TIME)
             raise InputError(
-                f"wrong dimension: {show(expr)} is in {describe(found)}, "
+                f"wrong dimension: {typed(expr)} is in {describe(found)}, "
                 f"but this needs {describe(wanted)}"
+                + "; for M/s, write the whole formula as the reaction's `rate`"
+                * is_molar_rate
             )
+
+    def expect(self, expr: Expr, wanted: Dimension, place: str) -> None:
+        self.require(expr, wanted)
+        found, literal = self.of(expr), self.of(expr, literally=True)
+        plain = replace(wanted, amount=0)
         if found is None and literal not in (None, NUMBER, plain) and _has_only_counts(expr):
             assert literal is not None
             warn(
-                f"{place}: {show(expr)} needs {describe(wanted)}, so a bare number in it is taken "
+                f"{place}: {typed(expr)} needs {describe(wanted)}, so a bare number in it is taken "
                 f"to be in {describe(plain / literal)}"
             )
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
+from bridge.model.audit import Audit, Finding
 from bridge.model.complexes import COMPLEX_KEYS, read_complex
 from bridge.model.constants import read_constants
 from bridge.model.document import FORMAT, Document, Key
@@ -18,10 +19,17 @@ from bridge.model.parts import Amount, Complex, Pool, Process, Readout, Tally, T
 from bridge.model.physics import check_complex
 from bridge.model.reading import read_document, with_includes
 from bridge.model.scope import COMPLEX, OBSERVABLE, PARAMETER, REACTION, SPECIES, VARIABLE, Scope
-from bridge.model.sections import read_events, read_observables, read_reactions, read_species
+from bridge.model.sections import (
+    observable_formulas,
+    read_events,
+    read_observables,
+    read_reactions,
+    read_species,
+)
 from bridge.model.steps import indicator
+from bridge.model.volumes import Volumes
 from bridge.syntax.quantities import Scale
-from converters.errors import InputError, unknown
+from converters.errors import InputError, unknown, warn
 from converters.expression import Expr, Sym, number
 from converters.identifiers import Namer
 from converters.network import Network
@@ -63,6 +71,8 @@ class Model:
     """`RT` and `volume`, unless the host has those ids for itself."""
     names: frozenset[str]
     document: Document
+    findings: tuple[Finding, ...]
+    """What is wrong or doubtful in its formulas' dimensions, though it opens."""
 
     def __init__(self, name: str = "model", **keys: Any) -> None:
         self._read(with_includes(Document(_plain({"name": name, **keys})), None))
@@ -102,6 +112,11 @@ class Model:
         }
         for each in complexes.values():
             check_complex(each, scope)
+        formulas = observable_formulas(scope)
+        audit, volumes = Audit(scope, volume), Volumes(scope, host, volume, formulas)
+        observables = read_observables(scope, audit, volumes, formulas)
+        reactions = read_reactions(scope, audit, volumes)
+        events = read_events(scope, audit, volumes)
         vars(self).update(
             name=document.text(("name",), data.get("name", "model")),
             notes=document.text(("notes",), data.get("notes", "")),
@@ -109,16 +124,26 @@ class Model:
             values=MappingProxyType(scope.values),
             species=MappingProxyType(species),
             complexes=MappingProxyType(complexes),
-            reactions=read_reactions(scope),
-            observables=MappingProxyType(read_observables(scope)),
-            events=read_events(scope, volume),
+            reactions=reactions,
+            observables=MappingProxyType(observables),
+            events=events,
             host=host,
             scale=scale,
             thermal_name=scope.thermal,
             volume_name=volume,
             names=frozenset(scope.kinds),
             document=document,
+            findings=tuple(audit.findings),
         )
+
+    def check_dimensions(self, *sections: str) -> None:
+        """Refuse what would give a wrong number, in these sections or in all; warn of the rest."""
+        findings = [each for each in self.findings if not sections or each.key[0] in sections]
+        for key, cause, is_fault in findings:
+            if is_fault:
+                raise self.document.fault(key, cause)
+        for message in dict.fromkeys(f"{self.document.where(f.key)}: {f.cause}" for f in findings):
+            warn(message)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Model can't be changed; use with_values() for a changed copy")

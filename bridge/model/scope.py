@@ -37,6 +37,8 @@ class Scope:
         """The complex of each variable."""
         self.thermal = "RT"
         self.values: dict[str, float] = {}
+        self.definitions: dict[str, Expr] = {}
+        """The parameters as they were written, each after those that it names."""
         self.dimensions = Dimensions({}, {})
 
     def declare(self, key: Key, kind: str) -> None:
@@ -70,7 +72,7 @@ class Scope:
                 if size != size or 1e308 < size < math.inf:
                     raise InputError("the value is not a number, or is too large")
                 return Num(float(value))
-            expr = parse_formula(value, self.kinds, self.scale, self.thermal)
+            expr = parse_formula(value, self.kinds, self.scale, self.thermal, SPECIES in kinds)
             for name in names_in(expr):
                 if self.kinds[name] not in kinds:
                     allowed = " or ".join(f"a {kind}" for kind in kinds if kind != CHANGING)
@@ -79,10 +81,8 @@ class Scope:
                     )
             return expr
 
-    def quantity(
-        self, key: Key, value: Any, dimension: Dimension, kinds: Collection[str] = (PARAMETER,)
-    ) -> Expr:
-        expr = self.formula(key, value, kinds)
+    def quantity(self, key: Key, value: Any, dimension: Dimension) -> Expr:
+        expr = self.formula(key, value)
         self.expect(key, expr, dimension)
         return expr
 
@@ -90,8 +90,8 @@ class Scope:
         with self.document.at(*key):
             self.dimensions.expect(expr, dimension, self.document.where(key))
 
-    def amount(self, key: Key, value: Any, kinds: Collection[str] = (PARAMETER,)) -> Amount:
-        expr = self.formula(key, value, kinds)
+    def amount(self, key: Key, value: Any) -> Amount:
+        expr = self.formula(key, value)
         is_concentration = self.dimensions.of(expr, literally=True) == CONCENTRATION
         self.expect(key, expr, CONCENTRATION if is_concentration else AMOUNT)
         self.check_size(key, expr, "an amount")

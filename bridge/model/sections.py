@@ -5,10 +5,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from bridge.model.audit import MOLAR_RATE, Audit
 from bridge.model.document import Key
 from bridge.model.parts import Amount, Pool, Process, Readout, Tally, TimedEvent
 from bridge.model.scope import ANY_VALUE, OBSERVABLE, PARAMETER, SPECIES, VARIABLE, Scope
+from bridge.model.volumes import Volumes
 from bridge.syntax.equation import parse_equation
+from bridge.syntax.formula import BRACKETS, bracketed_in
 from converters.definitions import CycleError, in_order
 from converters.errors import InputError, UnsupportedError, unknown
 from converters.expression import Expr, Num, Op, Sym, names_in, number, rewrite
@@ -61,7 +64,7 @@ def _with_species(
     return with_starts(host, {name: Num(value)})
 
 
-def read_reactions(scope: Scope) -> tuple[Process, ...]:
+def read_reactions(scope: Scope, audit: Audit, volumes: Volumes) -> tuple[Process, ...]:
     document, namer, processes = scope.document, Namer(scope.kinds), []
     species = {name for name, kind in scope.kinds.items() if kind == SPECIES}
     for name, value in scope.section("reactions").items():
@@ -82,52 +85,77 @@ def read_reactions(scope: Scope) -> tuple[Process, ...]:
                 "<-> needs two values, [forward, reverse]" if reversible else "-> needs one value"
             )
             raise document.fault(key, needs)
-        processes.append(_process(scope, key, name, reactants, products, laws[0]))
+        ways = [(name, reactants, products)]
         if reversible:
+            ways.append((namer.fresh(f"{name}_reverse"), products, reactants))
+        for (label, left, right), stated in zip(ways, laws):
+            law = _law(scope, audit, volumes, key, left, right, stated)
             processes.append(
-                _process(scope, key, namer.fresh(f"{name}_reverse"), products, reactants, laws[1])
+                Process(label, left, right, law, "k" in table, scope.complex_in(key, law))
             )
     return tuple(processes)
 
 
-def _process(
+def _law(
     scope: Scope,
+    audit: Audit,
+    volumes: Volumes,
     key: Key,
-    name: str,
     reactants: dict[str, int],
     products: dict[str, int],
     value: Any,
-) -> Process:
+) -> Expr:
+    law = scope.formula(key, value, ANY_VALUE)
+    for name in bracketed_in(law):
+        if scope.kinds[name] == VARIABLE:
+            raise scope.document.fault(
+                key,
+                f"[{name}]: in a reaction, {name} is one copy's 0 or 1. For the concentration of "
+                f'those copies, add an observable, total = "{name}", and write [total]',
+            )
     order = sum(reactants.values())
-    mass_action = key[-1] == "k"
-    unit = CONCENTRATION ** (1 - order) if mass_action and order else AMOUNT
-    law = scope.quantity(key, value, unit / TIME, ANY_VALUE)
+    unit = CONCENTRATION ** (1 - order) if key[-1] == "k" and order else AMOUNT
+    is_molar = key[-1] == "rate" and audit.is_molar_rate(key, law)
+    audit.expect(key, law, MOLAR_RATE if is_molar else unit / TIME)
+    law = volumes.written_out(key, law)
     scope.check_size(key, law, "a rate")
-    return Process(name, reactants, products, law, mass_action, scope.complex_in(key, law))
+    if is_molar:
+        return Op("mul", (law, volumes.omega(key, [*reactants, *products], "a rate in M/s")))
+    return law
 
 
-def read_observables(scope: Scope) -> dict[str, Readout]:
+def observable_formulas(scope: Scope) -> dict[str, Expr]:
+    """Each after those that it names."""
     formulas = {
         name: scope.formula(("observables", name), value, ANY_VALUE)
         for name, value in scope.section("observables").items()
     }
     try:
-        in_order(formulas)
+        return in_order(formulas)
     except CycleError as error:
         raise scope.document.fault(
             ("observables", error.cycle[0]), f"these observables are {error}"
         ) from None
+
+
+def read_observables(
+    scope: Scope, audit: Audit, volumes: Volumes, formulas: Mapping[str, Expr]
+) -> dict[str, Readout]:
     for name, formula in formulas.items():
-        with scope.document.at("observables", name):
-            scope.dimensions.of(formula)
-    return {name: _readout(scope, formula) for name, formula in formulas.items()}
+        audit.observable(name, formula)
+    return {
+        name: _readout(scope, volumes, ("observables", name), formulas[name])
+        for name in scope.section("observables")
+    }
 
 
-def _readout(scope: Scope, formula: Expr) -> Readout:
+def _readout(scope: Scope, volumes: Volumes, key: Key, formula: Expr) -> Readout:
     """Each largest part that names only parameters and one complex's variables is a tally."""
     tallies: dict[str, Tally] = {}
 
     def owner(part: Expr) -> str | None:
+        if any(name in scope.owner for name in bracketed_in(part)):
+            return None  # [s] is of all the copies together
         names = [name for name in names_in(part) if scope.kinds[name] != PARAMETER]
         owners = {scope.owner.get(name) for name in names}
         return owners.pop() if len(owners) == 1 else None
@@ -135,8 +163,12 @@ def _readout(scope: Scope, formula: Expr) -> Readout:
     def tally(node: Expr) -> Expr | None:
         complex_ = owner(node)
         if complex_ is not None:
-            tallies[f"#{len(tallies)}"] = Tally(complex_, node)
+            tallies[f"#{len(tallies)}"] = Tally(complex_, volumes.written_out(key, node))
             return Sym(f"#{len(tallies) - 1}")
+        if isinstance(node, Op) and node.name == BRACKETS:
+            return rewrite(
+                volumes.written_out(key, node), lambda n: tally(n) if n in node.args else None
+            )
         if isinstance(node, Op) and node.name == "mul":  # A*s1*s2 is A times the tally of s1*s2
             groups: dict[str | None, list[Expr]] = {}
             for factor in node.args:
@@ -148,7 +180,7 @@ def _readout(scope: Scope, formula: Expr) -> Readout:
     return Readout(rewrite(formula, tally), tallies)
 
 
-def read_events(scope: Scope, volume: str) -> tuple[TimedEvent, ...]:
+def read_events(scope: Scope, audit: Audit, volumes: Volumes) -> tuple[TimedEvent, ...]:
     document, namer, events = scope.document, Namer(scope.kinds), []
     for index, value in enumerate(document.items(("events",), document.data.get("events", []))):
         key: Key = ("events", index)
@@ -159,30 +191,37 @@ def read_events(scope: Scope, volume: str) -> tuple[TimedEvent, ...]:
         if not settings:
             raise document.fault((*key, "set"), "the event sets nothing")
         values = {
-            name: _setting(scope, (*key, "set", name), v, volume) for name, v in settings.items()
+            name: _setting(scope, audit, volumes, (*key, "set", name), v)
+            for name, v in settings.items()
         }
         name = document.text((*key, "name"), table.get("name", f"event_{index + 1}"))
         events.append(TimedEvent(namer.fresh(name), at, values))
     return tuple(events)
 
 
-def _setting(scope: Scope, key: Key, value: Any, volume: str) -> Amount:
+def _setting(scope: Scope, audit: Audit, volumes: Volumes, key: Key, value: Any) -> Amount:
     name, kinds = str(key[-1]), (PARAMETER, SPECIES, OBSERVABLE, VARIABLE)
     kind = scope.kinds.get(name)
     if kind is None:
         raise scope.document.fault(key, unknown("parameter or species", name, scope.kinds))
     if kind == SPECIES:
-        return scope.amount(key, value, kinds)
-    if kind != PARAMETER or name == volume:
-        what = "the volume" if name == volume else f"a {kind}"
+        formula = scope.formula(key, value, kinds)
+        is_concentration = audit.is_concentration(formula)
+        audit.expect(key, formula, CONCENTRATION if is_concentration else AMOUNT)
+        formula = volumes.written_out(key, formula)
+        scope.check_size(key, formula, "an amount")
+        if is_concentration and not volumes.holds(name):
+            return Amount(formula * volumes.omega(key, [name], "a concentration"))
+        return Amount(formula, is_concentration)
+    if kind != PARAMETER or name == volumes.name:
+        what = "the volume" if name == volumes.name else f"a {kind}"
         raise scope.document.fault(
             key, f"an event sets parameters and species, not {what}", UnsupportedError
         )
     formula = scope.formula(key, value, kinds)
     dimension = scope.dimensions.of(Sym(name))
-    if dimension not in (None, NUMBER):
-        assert dimension is not None
-        scope.expect(key, formula, dimension)
+    audit.expect(key, formula, None if dimension == NUMBER else dimension)
+    formula = volumes.written_out(key, formula)
     fixed = all(scope.kinds[other] == PARAMETER for other in names_in(formula))
     if math.isinf(scope.values[name]) or (
         fixed and not math.isfinite(number(formula, scope.values))

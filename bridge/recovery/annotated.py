@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bridge.balance.pairs import Facts, side_of
-from bridge.forms import expand
+from bridge.forms import expand_as_written
 from bridge.model.document import Document
 from bridge.model.model import Model
 from bridge.model.reading import check_format
@@ -39,7 +39,7 @@ def from_annotation(network: Network) -> Model:
         network = _with_named_states(network, model)
         facts = Facts(network)
         model = _with_edited_values(model, facts, form)
-        _compare(expand(model, form), network, facts)
+        _compare(expand_as_written(model, form), network, facts)
     return model
 
 
@@ -106,7 +106,7 @@ def _is_set_at_start(name: str, model: Model) -> bool:
 
 
 def _with_edited_states(model: Model, values: Mapping[str, float], form: str) -> Model:
-    expected = expand(model, form)
+    expected = expand_as_written(model, form)
     before, data = Facts(expected).values, model.to_dict()
     for name, complex_ in model.complexes.items():
         groups = []

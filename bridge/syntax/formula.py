@@ -8,16 +8,20 @@ from typing import NamedTuple
 from bridge.syntax.faults import TextError, tidied
 from bridge.syntax.quantities import Scale, is_unit, quantity
 from converters.errors import LimitError, suggestion, warn
-from converters.expression import FUNCTIONS, Expr, Num, Op, Sym
+from converters.expression import FUNCTIONS, Expr, Num, Op, Sym, show, walk
+from converters.expression.text import Spelling
 
 MAX_NESTING = 60
+BRACKETS = "concentration"
+"""The operator of `[X]`. A model writes it out as X/Ω, so no network has it."""
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 _LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789-+")
 NAME = rf"(?![{_SUPERSCRIPTS}])[^\W\d](?:(?![{_SUPERSCRIPTS}])\w)*"
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    rf"|(?P<name>{NAME}|∞)|(?P<raised>[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S)"
+    rf"|(?P<name>{NAME}|∞)|(?P<raised>[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)"
+    r"|(?P<sign>\*\*|[-+*/^(),\[\]])|(?P<other>\S)"
 )
 _FUNCTIONS = {name: name for name in (*FUNCTIONS, "min", "max")} | {"log": "ln", "sqrt": "sqrt"}
 
@@ -30,15 +34,38 @@ class Token(NamedTuple):
 
 
 def parse_formula(
-    text: str, names: Collection[str] = (), scale: Scale | None = None, thermal: str = "RT"
+    text: str,
+    names: Collection[str] = (),
+    scale: Scale | None = None,
+    thermal: str = "RT",
+    brackets: bool = False,
 ) -> Expr:
     """A formula over `names`. Any number in it may have a unit, which is converted to `scale`."""
-    return _Parser(text, names, scale or Scale(), Sym(thermal)).formula()
+    return _Parser(text, names, scale or Scale(), Sym(thermal), brackets).formula()
+
+
+def bracketed_in(expr: Expr) -> list[str]:
+    """The X of each [X]."""
+    inside = (n.args[0] for n in walk(expr) if isinstance(n, Op) and n.name == BRACKETS)
+    return [each.name for each in inside if isinstance(each, Sym)]
+
+
+def has_brackets(expr: Expr) -> bool:
+    return bool(bracketed_in(expr))
+
+
+def typed(expr: Expr) -> str:
+    """The formula as a model file has it."""
+    spelling = Spelling(special=lambda op, args: f"[{args[0]}]" if op.name == BRACKETS else None)
+    return show(expr, spelling)
 
 
 class _Parser:
-    def __init__(self, text: str, names: Collection[str], scale: Scale, thermal: Expr) -> None:
+    def __init__(
+        self, text: str, names: Collection[str], scale: Scale, thermal: Expr, brackets: bool
+    ) -> None:
         self.text, self.names, self.scale, self.thermal = text, names, scale, thermal
+        self.brackets = brackets
         found = _TOKEN.finditer(tidied(text))
         self.tokens = [Token(m.lastgroup or "", m[0], m.start(), m.end()) for m in found]
         self.tokens += [Token("end", "", len(text), len(text))] * 4
@@ -73,6 +100,10 @@ class _Parser:
             )
         if token.text == "," and before.kind == after.kind == "number":
             return self._fault("a decimal comma", token, f"write {before.text}.{after.text}")
+        if self.at and token.text == "[":
+            if before.kind == "number" and after.text not in self.names:
+                return self._fault("a unit has no brackets", token, 'write it as in "10 nM"')
+            return self._fault("a product needs a '*'", token, "write * before the bracket")
         if self.at and (token.kind in ("name", "number") or token.text == "("):
             if before.kind == "number" and token.kind == "name" and token.text not in self.names:
                 hint = suggestion(
@@ -128,6 +159,8 @@ class _Parser:
             if not self._take(")"):
                 raise self._unexpected()
             return inner
+        if self._take("["):
+            return self._concentration(token)
         if token.kind == "number":
             return self._number()
         if token.kind != "name":
@@ -141,6 +174,23 @@ class _Parser:
             return Num(math.pi if token.text == "pi" else math.inf)
         kind, known = ("function", _FUNCTIONS) if self._peek().text == "(" else ("name", self.names)
         raise self._fault(f"unknown {kind} {token.text!r}", token, suggestion(token.text, known))
+
+    def _concentration(self, opening: Token) -> Expr:
+        name, closing = self._peek(), self._peek(1)
+        if name.kind != "name" or closing.text != "]":
+            if "]" not in self.text[opening.end :]:
+                raise self._fault("a ']' is missing", opening)
+            hint = "write [A] + [B] for a total, and ( ) to group"
+            raise self._fault("brackets hold one name, for its concentration", opening, hint)
+        if not self.brackets:
+            cause = f"[{name.text}] can stand only in a reaction, an observable or an event's `set`"
+            raise TextError(cause, self.text, opening.start, closing.end)
+        if name.text not in self.names:
+            raise self._fault(
+                f"unknown name {name.text!r}", name, suggestion(name.text, self.names)
+            )
+        self.at += 2
+        return Op(BRACKETS, (Sym(name.text),))
 
     def _call(self, token: Token) -> Expr:
         name, args = _FUNCTIONS[token.text], [self._sum()]

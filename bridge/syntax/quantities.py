@@ -83,7 +83,7 @@ def quantity(value: float, units: list[tuple[str, float]], scale: Scale, thermal
         value *= size**power
         dimension *= base**power
         thermal_power += base_thermal * power
-    dimension = Dimension(*(round(power, 9) + 0 for power in dimension.exponents))
+    dimension = dimension.rounded()
     if dimension.mole and not dimension.litre and not dimension.kcal:
         value *= AVOGADRO**dimension.mole
         dimension = replace(dimension, amount=dimension.amount + dimension.mole, mole=0)

@@ -44,6 +44,9 @@ def summary_of(model: Model) -> str:
             if model.complexes
             else ["No complex is declared; `gibbsbridge import` looks for them."]
         )
+    faults = [each for each in model.findings if each.is_fault]
+    for key, cause, _ in faults[:_MOST_ROWS]:
+        lines += ["", f"It can't be run or exported: {model.document.where(key)}: {cause}"]
     return "\n".join(lines)
 
 

@@ -1,0 +1,246 @@
+"""The dimensions of the formulas that may name amounts: rates, observables and events.
+
+A file that was valid once always opens. So what is found here, in a formula with no brackets,
+is kept for the moment that the model is run or exported.
+"""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from bridge.model.counts import UNKNOWN, Bare, Counts, Measure, Mixture
+from bridge.model.dimensions import Dimensions
+from bridge.model.document import Key
+from bridge.model.scope import PARAMETER, SPECIES, VARIABLE, Scope
+from bridge.syntax.formula import BRACKETS, bracketed_in, has_brackets, typed
+from bridge.syntax.quantities import describe
+from converters.errors import InputError
+from converters.expression import Expr, Num, Op, Sym, names_in, rewrite
+from converters.units import (
+    AMOUNT,
+    AVOGADRO,
+    CONCENTRATION,
+    ENERGY,
+    NUMBER,
+    TIME,
+    VOLUME,
+    Dimension,
+)
+
+MOLAR_RATE = CONCENTRATION / TIME
+_SLOW = math.log(1e-4)
+"""A bare rate below this, beside concentrations, is likelier in M/s than in events/s."""
+
+
+class Finding(NamedTuple):
+    key: Key
+    cause: str
+    is_fault: bool
+    """Otherwise it is a doubt, which gets a warning."""
+
+
+class Audit:
+    def __init__(self, scope: Scope, volume: str) -> None:
+        self.scope = scope
+        self.findings: list[Finding] = []
+        self._bracketed: set[str] = set()
+        """The observables that have brackets, or name one that has."""
+        constants = {n: v for n, v in scope.values.items() if scope.kinds.get(n) == PARAMETER}
+        self._counts = Counts(constants, AVOGADRO / scope.scale.molecules, scope.values[volume])
+        known = self._counts.known
+        known |= {name: Measure.of_bare(value, Bare.NAMED) for name, value in constants.items()}
+        known |= {n: Measure(AMOUNT) for n, kind in scope.kinds.items() if kind == SPECIES}
+        known |= {n: Measure() for n, kind in scope.kinds.items() if kind == VARIABLE}
+        for table in scope.section("complexes").values():
+            known |= dict.fromkeys(table.get("states", {}), Measure(AMOUNT))
+        known |= {scope.thermal: Measure(ENERGY), volume: Measure(VOLUME)}
+        self._stated = {n: replace(m.dimension, amount=0) for n, m in known.items() if not m.bare}
+        self._whole = Dimensions({}, self._stated, constants)
+        for name, formula in scope.definitions.items():
+            found: list[Mixture] = []
+            measure = self._counts.of(formula, found)
+            known[name] = known[name] if measure.is_bare else measure
+            self._note(("parameters", name), found)
+            self._define(("parameters", name), formula)
+
+    def observable(self, name: str, formula: Expr) -> None:
+        """Call it for each after those that it names."""
+        key = ("observables", name)
+        measure, found = self._measured(key, formula)
+        is_tally = any(self.scope.kinds[each] == VARIABLE for each in names_in(formula))
+        summed = measure * Measure(AMOUNT) if is_tally and not measure.dimension.amount else measure
+        # A constant for each molecule, such as K/n or k_on*n, may be what was meant.
+        is_ratio = measure.dimension.amount > 0 and not measure.dimension.time
+        if summed.dimension.amount > 0 or not is_tally:
+            found += [
+                each._replace(certain=each.certain and is_ratio)
+                for each in self._counts.judged(formula, summed)
+            ]
+        self._counts.known[name] = UNKNOWN if found else summed
+        if self._has_brackets(formula):
+            self._bracketed.add(name)
+        if self._note(key, found) and name not in self._bracketed:
+            with self.scope.document.at(*key):
+                self.scope.dimensions.of(formula)
+        self._define(key, formula)
+
+    def expect(self, key: Key, formula: Expr, wanted: Dimension | None) -> None:
+        """None is for a value that may have any dimension."""
+        measure, found = self._measured(key, formula)
+        excess = measure / Measure(replace(wanted or NUMBER, amount=0))
+        if wanted is not None and (measure.molar or wanted == CONCENTRATION):
+            found += self._counts.judged(formula, excess)
+        if not self._note(key, found):
+            return
+        if not self._has_brackets(formula) and wanted is not None:
+            is_explained = any(each.key == key for each in self.findings) or (
+                not measure.molar and not measure.dimension.time
+            )
+            if is_explained or (measure.is_mixed and self._counts.is_converted(measure)):
+                with self.scope.document.at(*key):
+                    self.scope.dimensions.require(formula, wanted)
+            else:
+                self.scope.expect(key, formula, wanted)
+        with self._checking(key, formula):
+            if self._is_sound:
+                dimension = self._whole.of(formula)
+                if wanted is not None and (dimension != NUMBER or has_brackets(formula)):
+                    self._whole.require(formula, wanted)
+
+    def is_concentration(self, formula: Expr) -> bool:
+        """Of a formula that gives a species its amount."""
+        if not self._has_brackets(formula):
+            return self.scope.dimensions.of(formula, literally=True) == CONCENTRATION
+        measure = self._counts.of(formula, [])
+        is_molar = replace(measure.dimension, amount=0) == CONCENTRATION
+        return is_molar and not self._is_converted_by_hand(measure)
+
+    def is_molar_rate(self, key: Key, law: Expr) -> bool:
+        """Whether a `rate` is in M/s, and not in events/s."""
+        measure, found = self._measured(key, law)
+        if any(each.certain for each in found):
+            return False
+        is_molar = replace(measure.dimension, amount=0) == MOLAR_RATE
+        if not self._has_brackets(law):
+            with self.scope.document.at(*key):
+                stated = self.scope.dimensions.of(law)
+            if (
+                stated is None
+                and is_molar
+                and measure.bare
+                and not self._is_converted_by_hand(measure)
+            ):
+                self._doubt(
+                    key,
+                    f"{typed(law)} is taken to be in events/s, not in M/s, as a bare number in it "
+                    "may be the conversion. For M/s, write each species as [X], or take the bare "
+                    "number into a constant that has a unit",
+                )
+            return stated == MOLAR_RATE
+        if not measure.bare:
+            return is_molar
+        if not measure.molar:
+            if not measure.dimension.time and -math.inf < measure.size < _SLOW:
+                self._doubt(
+                    key,
+                    f"{typed(law)} has no unit, so it is in events/s. If it is meant in M/s, give "
+                    'its constant that unit, as in "1 nM/s"',
+                )
+            return False
+        if is_molar:
+            return not self._is_converted_by_hand(measure)
+        # As in k*[A]*B, where B counts molecules; or the volume is a factor already.
+        if measure.dimension.amount > 0 or not measure.dimension.litre or measure.molar < 0:
+            return False
+        raise self.scope.document.fault(
+            key,
+            f"{typed(law)} could be in M/s or in events/s. Give each constant its unit, "
+            'as in "0.1 /s" or "1e6 /M/s"',
+        )
+
+    def _is_converted_by_hand(self, measure: Measure) -> bool:
+        # Where Ω is near 1 or below, a factor such as 0.5 would pass for it.
+        return measure.size > -_SLOW and self._counts.is_converted(measure)
+
+    @property
+    def _is_sound(self) -> bool:
+        """After a fault, the dimensions of what depends on it mean nothing."""
+        return not any(each.is_fault for each in self.findings)
+
+    def _has_brackets(self, formula: Expr) -> bool:
+        return has_brackets(formula) or not self._bracketed.isdisjoint(names_in(formula))
+
+    def _measured(self, key: Key, formula: Expr) -> tuple[Measure, list[Mixture]]:
+        for name in bracketed_in(formula):
+            measure = self._counts.known.get(name, UNKNOWN)
+            dimension = replace(measure.dimension, amount=0)
+            if dimension == CONCENTRATION:
+                cause = f"{name} is a concentration already; leave the brackets out"
+            elif dimension != NUMBER:
+                cause = f"{name} is in {describe(dimension)}, and brackets go round an amount"
+            elif self.scope.kinds[name] == PARAMETER and measure.dimension != AMOUNT:
+                cause = (
+                    f"{name} is a parameter with no unit. If it is a concentration, leave the "
+                    'brackets out; if it is an amount, give it a unit, as in "100 molecules"'
+                )
+            else:
+                continue
+            raise self.scope.document.fault(key, f"[{name}]: {cause}")
+        found: list[Mixture] = []
+        return self._counts.of(formula, found), found
+
+    def _define(self, key: Key, formula: Expr) -> None:
+        with self._checking(key, formula):
+            dimension = self._whole.of(formula) if self._is_sound else None
+            if dimension is not None:
+                self._stated[str(key[-1])] = dimension
+
+    @contextlib.contextmanager
+    def _checking(self, key: Key, formula: Expr) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if self._has_brackets(formula):
+                raise self.scope.document.fault(key, str(error)) from None
+            self.findings.append(Finding(key, str(error), True))
+
+    def _doubt(self, key: Key, cause: str) -> None:
+        self.findings.append(Finding(key, cause, False))
+
+    def _note(self, key: Key, found: list[Mixture]) -> bool:
+        """Keep the worst of a formula's mixtures, and say whether it may still run."""
+        if not found:
+            return True
+        part, certain = max(found, key=lambda each: each.certain)
+        verb = "mixes" if certain else "seems to mix"
+        cause = f"{_with_units(part)} {verb} a count with a concentration"
+        self.findings.append(Finding(key, cause + self._cure(key, part), certain))
+        return not certain
+
+    def _cure(self, key: Key, part: Expr) -> str:
+        counted: dict[str, None] = {}
+
+        def cured(node: Expr) -> Expr | None:
+            if isinstance(node, Sym) and self._counts.of(node, []).dimension == AMOUNT:
+                counted[node.name] = None
+                return Op(BRACKETS, (node,))
+            return node if isinstance(node, Op) and node.name == BRACKETS else None
+
+        better = rewrite(part, cured)
+        if not counted or key[0] == "parameters":
+            return "; make both counts, or both concentrations"
+        return (
+            ": a species in a formula is a count of molecules. "
+            f"For its concentration, write [{next(iter(counted))}], as in {_with_units(better)}"
+        )
+
+
+def _with_units(formula: Expr) -> str:
+    def with_unit(node: Expr) -> Expr | None:
+        if isinstance(node, Num) and isinstance(node.unit, Dimension) and node.unit != NUMBER:
+            return Sym(f"({typed(node)} {describe(node.unit).removeprefix('1')})")
+        return None
+
+    return typed(rewrite(formula, with_unit))
