@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 from converters.bngl.script import Script
-from converters.errors import InputError, LimitError, MissingExtraError, missing_extra
+from converters.errors import InputError, LimitError, MissingExtraError, missing_extra, warn
 
 MAX_SECONDS = 600
 """Rules that polymerise have no last reaction."""
@@ -34,7 +34,39 @@ def require_bionetgen(purpose: str) -> list[str]:
 
 
 def expand(script: Script) -> str:
-    """The text of the `.net` file."""
+    """The text of the `.net` file.
+
+    Unless told otherwise, BioNetGen stops after 100 rounds, and says nothing of it.
+    """
+    net, is_cut = _run(script)
+    bounds = script.bounds or {}
+    if not is_cut or "max_iter" in bounds:
+        return net
+    if not _polymerises(net):
+        script.generate(0, bounds | {"max_iter": "10000", "continue": "1"})
+        net, is_cut = _run(script)
+    if is_cut:
+        raise LimitError(
+            f"{script.place}: the network is still growing after 100 rounds, where BioNetGen cuts "
+            "it short. Bound it by max_agg or max_iter in generate_network (in PySB, "
+            "generate_equations); max_iter=>100 keeps BioNetGen's cut"
+        )
+    warn(
+        f"{script.place}: the whole network is read; BioNetGen itself cuts it short after 100 "
+        "rounds, unless it is given a larger max_iter"
+    )
+    return net
+
+
+def _polymerises(net: str) -> bool:
+    """Whether the later half of the species has a larger complex than the earlier."""
+    species = net.partition("begin species")[2].partition("end species")[0].strip().split("\n")
+    sizes = [line.split()[1].count(".") for line in species]
+    return max(sizes) > max(sizes[: len(sizes) // 2])
+
+
+def _run(script: Script) -> tuple[str, bool]:
+    """The network, and whether its last round still found new species."""
     command = require_bionetgen("expanding rules")
     lines = [line for _, line in script.lines] + ["writeNetwork({'overwrite'=>1})", ""]
     with tempfile.TemporaryDirectory(prefix="gibbsbridge-") as folder:
@@ -58,29 +90,17 @@ def expand(script: Script) -> str:
         net = Path(folder, "model.net")
         if done.returncode or not net.is_file():
             raise _rejection(done.stdout + done.stderr, script)
-        _check_whole(done.stdout, script)
-        return net.read_text(encoding="utf-8", errors="replace")
+        counts = re.findall(r"(?m)^Iteration +\d+: +(\d+) species", done.stdout)
+        return net.read_text(encoding="utf-8", errors="replace"), len(set(counts[-2:])) > 1
 
 
 def _rejection(said: str, script: Script) -> InputError:
     """BioNetGen's complaint, at the line of the user's own file."""
     found = re.search(r"(?:ERROR|ABORT):(.*)", said, re.DOTALL)
     cause = " ".join((found[1] if found else said).split())
-    where = r" ?(?:at line (\d+) of file 'model\.bngl'|\[at line (\d+)\])"
+    where = r" ?\[?\bat line (\d+)\]?(?: of file 'model\.bngl')?"
     origins = {str(index): number for index, (number, _) in enumerate(script.lines, start=1)}
     line = re.search(where, cause)
-    number = origins.get(line[1] or line[2]) if line else None
+    number = origins.get(line[1]) if line else None
     place = f"{script.place}:{number}" if number else script.place
     return InputError(f"{place}: BioNetGen rejects it: {re.sub(where, '', cause)[:600]}")
-
-
-def _check_whole(said: str, script: Script) -> None:
-    """Unless told otherwise, BioNetGen stops after 100 rounds, and says nothing of it."""
-    rounds = re.findall(r"(?m)^Iteration +(\d+): +(\d+) species", said)
-    (_, before), (last, after) = rounds[-2:] if len(rounds) > 1 else [("", "")] * 2
-    if before != after and "max_iter" not in (script.bounds or {}):
-        raise LimitError(
-            f"{script.place}: the network is still growing after {last} rounds ({after} species), "
-            "where BioNetGen cuts it short. State max_iter in generate_network (in PySB, "
-            f"generate_equations): a larger one to go on, or {last} to keep the cut"
-        )

@@ -67,7 +67,7 @@ class Entry:
             return f"{sign}({inner})"
         name = cursor.need(NAME, "a number, a name or (")[0]
         if not cursor.take(r"\("):
-            return sign + name
+            return sign + name + "()" * (name in ("_pi", "_e"))  # PySB leaves the brackets out
         if name.upper() == "TFUN":
             raise UnsupportedError(f"{name}, a function from a file's table, is not supported")
         return f"{sign}{name}({self._arguments(self.formula)})"

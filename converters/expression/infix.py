@@ -9,7 +9,7 @@ import re
 from collections.abc import Collection
 
 from converters.errors import InputError, LimitError, UnsupportedError
-from converters.expression.tree import FUNCTIONS, NOW, RELATIONS, Expr, Num, Op, Sym, add
+from converters.expression.tree import BOOLEAN, FUNCTIONS, NOW, RELATIONS, Expr, Num, Op, Sym, add
 
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
 _FOREIGN = re.compile(r"[^\w\s.,()*/^<>=!~&|+-]|(?<![\w.])\d[\d.]*+[_xXoObB]", re.ASCII)
@@ -90,6 +90,8 @@ def _convert(node: ast.expr, names: Collection[str]) -> Expr:
 def _call(name: str, args: list[Expr]) -> Expr:
     match name, args:
         case "if", [condition, then, otherwise]:
+            if not (isinstance(condition, Op) and condition.name in BOOLEAN):
+                condition = Op("gt", (condition, Num(0.5)))  # as in BioNetGen's simulators
             return Op("piecewise", (then, condition, otherwise))
         case "sqrt", [x]:
             return Op("pow", (x, Num(0.5)))

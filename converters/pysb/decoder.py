@@ -34,6 +34,20 @@ def _check_keys(table: dict[str, Any], known: tuple[str, ...], kind: str) -> Non
 class _Decoder(PySBJSONDecoder):  # type: ignore[misc]
     """PySB's own gives formulas to `eval`, and rejects a Piecewise and a negative parameter."""
 
+    def decode(self, s: str) -> Any:
+        model = super().decode(s)
+        table = json.loads(s)
+        _check_keys(table, _MODEL_KEYS, "model")
+        for each in table.get("compartments", []):
+            size = model.compartments[each["name"]].size = self._modelget(each["size"])
+            if not isinstance(size, pysb.Parameter | pysb.Expression | None):
+                raise InputError(f"the size of {each['name']!r} is no parameter or expression")
+        return model
+
+    def decode_compartment(self, cpt: dict[str, Any]) -> None:
+        """Its size may be an expression, and those are decoded later."""
+        super().decode_compartment(cpt | {"size": None})
+
     def decode_parameter(self, par: dict[str, Any]) -> None:
         self.b.model.add_component(
             pysb.Parameter(par["name"], par["value"], _export=False, nonnegative=False)
@@ -71,9 +85,7 @@ class _Decoder(PySBJSONDecoder):  # type: ignore[misc]
 
 def decoded(text: str, place: str) -> Any:
     try:
-        model = json.loads(text, cls=_Decoder)
-        _check_keys(json.loads(text), _MODEL_KEYS, "model")
-        return model
+        return json.loads(text, cls=_Decoder)
     except BridgeError as error:
         raise type(error)(f"{place}: {error}") from None
     except Exception as error:  # the decoder checks nothing, so a bad file raises anything
