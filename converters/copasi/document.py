@@ -9,11 +9,15 @@ from converters.sbml.document import MAX_XML_DEPTH
 _LEFT_OUT = ("ListOfTasks", "ListOfReports", "ListOfPlots", "GUI", "ListOfLayouts")
 """They say what to do with the model, and name files to read and to write."""
 
-_FREE_TEXT = ("MiriamAnnotation", "Comment", "ListOfUnsupportedAnnotations", "MathML")
+_UNCHECKED = (
+    *("MiriamAnnotation", "Comment", "ListOfUnsupportedAnnotations"),
+    *("MathML", "ListOfModelParameterSets"),
+)
+"""Notes, an early file's wrapping for a formula, and values that are put by."""
+
 _ENTITY = "key name simulationType addNoise"
 _FORMULAS = "Expression InitialExpression NoiseExpression Unit"
 _PARTICIPANT = ("metabolite stoichiometry", "")
-_SET = "ModelParameterGroup ModelParameter"
 
 # Each element's attributes and children. COPASI passes over others, as from a later version.
 _UNDERSTOOD = {
@@ -29,7 +33,7 @@ _UNDERSTOOD = {
         "key name simulationType type avogadroConstant "
         "timeUnit volumeUnit areaUnit lengthUnit quantityUnit",
         "ListOfCompartments ListOfMetabolites ListOfModelValues ListOfReactions ListOfEvents "
-        "ListOfModelParameterSets StateTemplate InitialState InitialExpression",
+        "StateTemplate InitialState InitialExpression",
     ),
     "ListOfCompartments": ("", "Compartment"),
     "Compartment": (f"{_ENTITY} dimensionality", _FORMULAS),
@@ -60,10 +64,6 @@ _UNDERSTOOD = {
     ),
     "ListOfAssignments": ("", "Assignment"),
     "Assignment": ("target targetKey", "Expression"),
-    "ListOfModelParameterSets": ("activeSet", "ModelParameterSet"),
-    "ModelParameterSet": ("key name", _SET),
-    "ModelParameterGroup": ("cn type", _SET),
-    "ModelParameter": ("cn value type simulationType", "InitialExpression"),
     "StateTemplate": ("", "StateTemplateVariable"),
     "StateTemplateVariable": ("key objectReference", ""),
     "InitialState": ("type", ""),
@@ -71,6 +71,18 @@ _UNDERSTOOD = {
     "SBMLMap": ("SBMLid COPASIkey", ""),
     "ListOfUnitDefinitions": ("", "UnitDefinition"),
     "UnitDefinition": ("key name symbol", "Expression"),
+}
+
+# COPASI takes any other value as its default, with no word.
+_NUMBER = r"(?i)\s*[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|.*(inf|nan|ind).*)\s*"
+_VALUES = {
+    "simulationType": "fixed|assignment|reactions|ode|time",
+    "unitType": "Default|AmountPerTime|ConcentrationPerTime",
+    "dimensionality": "[0-3]",
+    **dict.fromkeys(("stoichiometry", "value", "avogadroConstant"), _NUMBER),
+    **dict.fromkeys(
+        ("addNoise", "delayAssignment", "fireAtInitialTime", "persistentTrigger"), "true|false|0|1"
+    ),
 }
 
 
@@ -119,7 +131,7 @@ class _Screen:
         if len(self.inside) == 2:
             self.sections.append((name, self.parser.CurrentByteIndex))
         left_out = len(self.inside) > 1 and self.inside[1] in _LEFT_OUT
-        if not left_out and not any(each in _FREE_TEXT for each in self.inside):
+        if not left_out and not any(each in _UNCHECKED for each in self.inside):
             self._check(name, attributes)
 
     def _check(self, name: str, attributes: dict[str, str]) -> None:
@@ -127,7 +139,11 @@ class _Screen:
             if name not in _UNDERSTOOD.get(parent, ("", ""))[1].split():
                 raise UnsupportedError(f"{self._here}: <{name}> in <{parent}> is not supported")
         known = [*_UNDERSTOOD.get(name, ("", ""))[0].split(), "xmlns"]
-        for attribute in attributes:
+        for attribute, value in attributes.items():
+            if attribute in _VALUES and not re.fullmatch(_VALUES[attribute], value):
+                raise UnsupportedError(
+                    f"{self._here}: {attribute}={value!r} in <{name}> is not supported"
+                )
             if attribute not in known and ":" not in attribute:
                 raise UnsupportedError(
                     f"{self._here}: the attribute {attribute!r} of <{name}> is not supported"

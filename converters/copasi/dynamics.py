@@ -212,7 +212,7 @@ class _Reader:
         args = []
         for index in range(variables.size()):
             objects = reaction.getParameterObjects(index)
-            if any(each is None for each in objects):
+            if any(each is None or each.getObjectParent() is None for each in objects):
                 name = variables.getParameter(index).getObjectName()
                 raise InputError(f"nothing is given for {name!r} in its rate law")
             args.append(mul(*map(self.references.value_of, objects)))

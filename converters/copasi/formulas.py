@@ -22,7 +22,7 @@ from converters.expression import (
 from converters.sbml.mathml import MAX_FORMULA_NODES
 
 Definition = tuple[Sequence[str], str]
-"""A function's variables, and its body."""
+"""A function's variables, quoted as in its body, and its body."""
 
 _VALUE = re.compile(
     r"""\s*(?:
@@ -42,6 +42,7 @@ _LOOSEST_FIRST = (
     *(("+", "-"), ("%", "mod", "quot"), ("*", "/"), ("sign",), ("^",)),
 )
 _BINDING = {word: level for level, words in enumerate(_LOOSEST_FIRST) for word in words}
+_OPERATORS = {"/": "div", "^": "pow", "mod": "rem", "quot": "quotient"}
 
 _CONSTANTS: dict[str, Expr] = {
     "pi": Op("pi"),
@@ -60,8 +61,12 @@ _PLAIN = {
     "log": "ln",
 }
 _RECIPROCALS = {
-    **{"csc": "sin", "sec": "cos", "cot": "tan"},
-    **{"csch": "sinh", "sech": "cosh", "coth": "tanh"},
+    "csc": "sin",
+    "sec": "cos",
+    "cot": "tan",
+    "csch": "sinh",
+    "sech": "cosh",
+    "coth": "tanh",
 }
 
 
@@ -164,10 +169,10 @@ class _Parser:
         if found["prefix"]:
             return self._prefixed(found["prefix"])
         # A name in quotes is never one of the language's own.
-        word, name = _keyword(found["name"]), _unquoted(found["name"])
+        word, name = _keyword(found["name"]), found["name"]
         if found["call"]:
             args = self._arguments()
-            return _built_in(word, args) or self.call(name, args)
+            return _built_in(word, args) or self.call(_unquoted(name), args)
         if word not in _CONSTANTS and name not in self.variables:
             raise InputError(f"unknown name {name!r}")
         return _CONSTANTS.get(word) or self.variables[name]
@@ -209,25 +214,16 @@ def _binary(word: str, left: Expr, right: Expr) -> Expr:
             factors = left.args if isinstance(left, Op) and left.name == "mul" else (left,)
             return Op("mul", (*factors, right))
         case "%":  # of the whole parts
-            return bounded(_remainder(_truncated(left), _truncated(right)), "'%'")
-        case "mod":
-            return bounded(_remainder(left, right), "'mod'")
-        case "quot":
-            return bounded(_truncated(Op("div", (left, right))), "'quot'")
+            return Op("rem", (_truncated(left), _truncated(right)))
         case "implies":
             return Op("or", (Op("not", (left,)), right))
-    return Op({"/": "div", "^": "pow"}.get(word, word), (left, right))
+    return Op(_OPERATORS.get(word, word), (left, right))
 
 
 def _truncated(x: Expr) -> Expr:
-    """Through floor and ceil: the simulators don't agree on SBML's rem and quotient."""
     if isinstance(x, Num) and math.isfinite(x.value):
         return Num(float(math.trunc(x.value)))
-    return Op("piecewise", (Op("ceil", (x,)), Op("lt", (x, ZERO)), Op("floor", (x,))))
-
-
-def _remainder(x: Expr, y: Expr) -> Expr:
-    return _binary("-", x, Op("mul", (y, _truncated(Op("div", (x, y))))))
+    return Op("quotient", (x, ONE))
 
 
 def _built_in(word: str, args: list[Expr]) -> Expr | None:

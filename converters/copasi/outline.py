@@ -1,9 +1,11 @@
-"""The ids, names, notes, annotations and units of a model in COPASI.
+"""The ids, names, notes and annotations of a model in COPASI.
 
 COPASI's SBML export gives these well. It changes formulas, or crashes on them, so it is handed a
 copy of the model that has none.
 """
 
+import re
+from dataclasses import replace
 from typing import Any
 
 from converters.copasi.session import Session
@@ -26,10 +28,24 @@ def outline_of(session: Session, copy: Session, place: str) -> Network:
     model = copy.data.getModel()
     _spell_ids(_elements_of(model))
     _strip(model, copy.copasi)
-    sbml = copy.export_sbml(place)
+    event_ids = [each.getSBMLId() for each in model.getEvents()]
+    outline = read_sbml(copy.export_sbml(place))
+    # The export drops the id of an event that had one.
+    namer = Namer([outline.id, *replace(outline, events=()).ids])
+    events = []
+    for element, wanted, event in zip(model.getEvents(), event_ids, outline.events, strict=True):
+        events.append(replace(event, id=namer.fresh(wanted or event.id)))
+        element.setSBMLId(events[-1].id)
     for original, exported in zip(_elements_of(session.data.getModel()), _elements_of(model)):
         original.setSBMLId(exported.getSBMLId())
-    return read_sbml(sbml)
+    return replace(outline, events=tuple(events))
+
+
+def id_for(name: str) -> str:
+    """`NF-κB` gives `NF_kappaB`. An ASCII name is spelled as COPASI's own SBML spells it."""
+    name = name[1:-1] if len(name) > 2 and name[0] == name[-1] == '"' else name
+    spelled = "_" * name[:1].isdigit() + re.sub(r"\W", "_", name) if name.isascii() else plain(name)
+    return spelled if name.endswith("_") or len(spelled) < 2 else spelled.removesuffix("_")
 
 
 def _spell_ids(elements: list[Any]) -> None:
@@ -44,13 +60,15 @@ def _spell_ids(elements: list[Any]) -> None:
     namer = Namer([*kept, *filter(is_plain, names)])
     for each, name in zip(elements, names):
         if not each.getSBMLId() and not name.isascii():
-            each.setSBMLId(namer.fresh(plain(name)))
+            each.setSBMLId(namer.fresh(id_for(name)))
 
 
 def _strip(model: Any, copasi: Any) -> None:
     for each in entities_of(model):
         each.setStatus(copasi.CModelEntity.Status_FIXED)
         each.setInitialExpression("")
+    for each in model.getModelValues():
+        each.setUnitExpression("")
     for reaction in model.getReactions():
         reaction.setFunction(copasi.CRootContainer.getUndefinedFunction())
     for event in model.getEvents():

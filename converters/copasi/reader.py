@@ -9,6 +9,8 @@ from converters.copasi.dynamics import with_dynamics
 from converters.copasi.outline import outline_of
 from converters.copasi.session import Session
 from converters.copasi.starter import without_starter
+from converters.copasi.units import with_units
+from converters.errors import warn
 from converters.network import Network
 
 
@@ -25,6 +27,10 @@ def _away_from_home(text: str, place: str) -> Network:
 def network_in(text: str, place: str) -> Network:
     """The reading itself, in this process."""
     session, copy = Session(), Session()
-    session.load_cps(text, place)
+    complaints = session.load_cps(text, place)
     copy.load_cps(text, place)
-    return without_starter(with_dynamics(outline_of(session, copy, place), session, place))
+    outline = with_units(outline_of(session, copy, place), session, place)
+    network = with_dynamics(outline, session, place)
+    for complaint in complaints:
+        warn(f"{place}: COPASI says: {complaint}")
+    return without_starter(network)

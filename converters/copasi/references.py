@@ -1,13 +1,13 @@
 """What a reference in one of COPASI's formulas means: `<CN=Root,...,Reference=Concentration>`."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
 from converters.copasi.formulas import bounded
+from converters.copasi.outline import id_for
 from converters.errors import InputError, UnsupportedError
 from converters.expression import NOW, ONE, ZERO, Expr, Num, Op, Sym, add
-from converters.identifiers import Namer, plain
+from converters.identifiers import Namer
 from converters.network import Meta, Parameter
 
 _AT_START = {
@@ -53,8 +53,10 @@ class References:
         for each in map(group.getParameter, range(group.size())):
             name = each.getObjectName()
             if reaction.isLocalParameter(name):
-                made = self._namer.fresh(f"{reaction.getSBMLId()}_{_local_id(name)}")
-                self.parameters.append(Parameter(made, Num(each.getDblValue()), meta=Meta(name)))
+                made = self._namer.fresh(f"{reaction.getSBMLId()}_{id_for(name)}")
+                self.parameters.append(
+                    Parameter(made, Num(each.getDblValue()), meta=Meta(name.strip('"')))
+                )
                 self._locals[common_name(each)] = Sym(made)
 
     def is_constant(self, entity: Any) -> bool:
@@ -177,10 +179,3 @@ class References:
     def amount_of(self, species: Any, concentration: Expr) -> Expr:
         size = self.size_of(species.getCompartment())
         return concentration if size == ONE else Op("mul", (concentration, size))
-
-
-def _local_id(name: str) -> str:
-    """An ASCII name is spelled as COPASI's own SBML spells it."""
-    if not name.isascii():
-        return plain(name)
-    return "_" * name[:1].isdigit() + re.sub(r"\W", "_", name)

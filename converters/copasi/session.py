@@ -13,6 +13,9 @@ from converters.network import Network
 TARGET = "COPASI"
 _ELSEWHERE = "SBML, run by the engine roadrunner,"
 
+# About a database of annotations that COPASI doesn't know, and units, which we read ourselves.
+_IDLE = ("CAnnotation (4)", "CUnit (")
+
 
 def refuse_unsupported(network: Network) -> None:
     """What COPASI's importer would drop or change, with no more than a warning."""
@@ -170,9 +173,9 @@ class Session:
         return str(sbml)
 
     def complaints(self) -> list[str]:
-        """Each message once, but for those on databases of annotations that COPASI doesn't know."""
+        """Each message once."""
         queue, found = self.copasi.CCopasiMessage, []
         while queue.size():
-            _heading, _, text = queue.getFirstMessage().getText().partition("\n")
+            text = re.sub(r"\A\s*>[^<]*<", "", queue.getFirstMessage().getText())  # its date
             found.append(" ".join(text.split()))
-        return [text for text in dict.fromkeys(found) if not text.startswith("CAnnotation (4)")]
+        return [text for text in dict.fromkeys(found) if text and not text.startswith(_IDLE)]
