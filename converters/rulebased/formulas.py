@@ -2,8 +2,24 @@
 
 import functools
 import math
+from collections.abc import Mapping
 
-from converters.expression import BOOLEAN, FUNCTIONS, NOW, ONE, RELATIONS, ZERO, Expr, Num, Op
+from converters.expression import (
+    BOOLEAN,
+    FUNCTIONS,
+    NOW,
+    ONE,
+    RELATIONS,
+    ZERO,
+    Expr,
+    Num,
+    Op,
+    names_in,
+    operators_in,
+    rewrite,
+    substitute,
+    walk,
+)
 
 IN_CONSTANTS = frozenset({"add", "mul", "neg", "div", "pow", *FUNCTIONS} - {"factorial"})
 """PySB takes an expression with a condition for one that changes, and so not for a start."""
@@ -32,11 +48,49 @@ def simplified(expr: Expr) -> Expr:
             better = "lt" if expr.name == "min" else "gt"
             return functools.reduce(lambda a, b: Op("piecewise", (a, Op(better, (a, b)), b)), args)
         case "quotient" | "rem", (a, b):
-            ratio = a / b
-            down, up = Op("floor", (ratio,)), Op("ceil", (ratio,))
-            quotient = Op("piecewise", (down, Op("gt", (ratio, ZERO)), up))
+            ratio, size = a / b, Op("abs", (a / b,))
+            quotient = Op("floor", ((ratio + size) / 2,)) + Op("ceil", ((ratio - size) / 2,))
             return quotient if expr.name == "quotient" else a - b * quotient
     return Op(expr.name, args)
+
+
+def with_plain_conditions(expressions: Mapping[str, Expr]) -> dict[str, Expr]:
+    """Simplified expressions, in order, with no choice inside a comparison.
+
+    SymPy makes an `ITE` of that, which PySB's simulators can't evaluate.
+    """
+    choosing: dict[str, Expr] = {}
+
+    def plain(node: Expr) -> Expr | None:
+        if isinstance(node, Op) and node.name in RELATIONS:
+            sides = (substitute(rewrite(side, plain), choosing) for side in node.args)
+            return _by_cases(Op(node.name, tuple(sides)))
+        return None
+
+    found = {}
+    for name, formula in expressions.items():
+        found[name] = rewrite(formula, plain)
+        if "piecewise" in operators_in(formula) or choosing.keys() & names_in(formula).keys():
+            choosing[name] = substitute(found[name], choosing)
+    return found
+
+
+def _by_cases(relation: Expr) -> Expr:
+    choices = (node for node in walk(relation) if isinstance(node, Op) and node.name == "piecewise")
+    choice = next(choices, None)
+    if choice is None:
+        return relation
+    first, condition, *rest = choice.args
+    otherwise = rest[0] if len(rest) == 1 else Op("piecewise", tuple(rest))
+    cases = (
+        Op("and", (when, _by_cases(_replaced(relation, choice, value))))
+        for when, value in ((condition, first), (_negated(condition), otherwise))
+    )
+    return Op("or", tuple(cases))
+
+
+def _replaced(formula: Expr, old: Expr, new: Expr) -> Expr:
+    return rewrite(formula, lambda node: new if node == old else None)
 
 
 def _condition(expr: Expr) -> Expr:

@@ -21,8 +21,9 @@ from converters.identifiers import Namer, escape, plain
 from converters.massaction import divided
 from converters.network import MassAction, Reaction, Structure, counts
 from converters.rulebased.annotations import annotate
+from converters.rulebased.assumptions import keep_undecided
 from converters.rulebased.clock import keep_time
-from converters.rulebased.formulas import IN_CONSTANTS, IN_RATES, simplified
+from converters.rulebased.formulas import IN_CONSTANTS, IN_RATES, simplified, with_plain_conditions
 from converters.rulebased.names import RESERVED, is_refused
 from converters.rulebased.patterns import SITE_STATES, Pattern, SpeciesTable
 from converters.rulebased.plan import Plan, PlannedRule
@@ -74,6 +75,9 @@ class _Planner:
         self.plan.expressions = {
             name: simplified(formula) for name, formula in in_order(self.plan.expressions).items()
         }
+        if self.target != "BNGL":
+            self.plan.expressions = with_plain_conditions(self.plan.expressions)
+            keep_undecided(self.plan, self._fresh)
         self.freezer.report()
         return self.plan
 
