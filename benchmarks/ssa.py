@@ -11,10 +11,11 @@ import numpy as np
 import bridge
 from benchmarks.measuring import Row, in_own_process, ratio_row, require, timed, timed_in_turns
 from bridge.engines import ENGINES
-from bridge.engines.base import Job
+from bridge.engines.base import network_to_run
 from bridge.forms import expand
 from converters.definitions import values_at_start
 from converters.expression import Num, substitute
+from converters.lowering.solver import Task
 from converters.transform import reaction_with
 from tests.support import chain
 
@@ -58,10 +59,15 @@ def runner(engine: str, model: bridge.Model) -> Runner:
         loaded = bngsim.Model.from_sbml_string(text)
         simulator = bngsim.Simulator(loaded, method="ssa")
         return run
-    ours = ENGINES[engine].load()(Job(model, "ssa", ("cI2",)))
+    ours = prepared(engine, model, "cI2")
     return lambda until, seed: ours.run(np.linspace(0, until, 201), np.random.SeedSequence(seed))[
         "cI2"
     ]
+
+
+def prepared(engine: str, model: bridge.Model, output: str) -> Any:
+    network = network_to_run(model, "ssa", ENGINES[engine].form)
+    return ENGINES[engine].load()(Task(network, "ssa", (output,), math.inf))
 
 
 class Contender:
@@ -131,9 +137,7 @@ def copasi_by_form() -> Iterator[Row]:
 
 def time_per_event() -> Iterator[Row]:
     def nanoseconds(sites: int) -> float:
-        simulator: Any = ENGINES["native"].load()(
-            Job(chain(sites, 60 + sites // 2, fixed=False), "ssa", ("X",))
-        )
+        simulator: Any = prepared("native", chain(sites, 60 + sites // 2, fixed=False), "X")
         seconds, _ = timed(
             lambda: simulator.run(np.linspace(0, 1e7 / sites, 3), np.random.SeedSequence(1))
         )

@@ -16,11 +16,12 @@ from converters.expression import (
     number,
     operators_in,
     substitute,
+    terms_of,
     walk,
 )
 from converters.identifiers import Namer
 from converters.massaction import split
-from converters.network import MassAction, Network, Reaction, counts
+from converters.network import Assignment, MassAction, Network, Reaction, counts
 from converters.transform import network_with
 from converters.units import AMOUNT, Unit
 
@@ -148,11 +149,24 @@ def check_stochastic(equations: Equations) -> None:
     for name in equations.variables:
         if name not in equations.network.boundary:
             check_whole(name, equations.initial[name])
+    counted = set(equations.variables) - equations.network.boundary
+    for each in (each for event in equations.events for each in event.assignments):
+        if each.target in counted and _is_fixed_or_added(each, equations):
+            check_whole(each.target, abs(equations.value(each.value, {each.target: 0.0}, 0)))
     for reaction in equations.reactions:
         if whole_changes(equations, reaction) is None:
             raise not_stochastic(
                 f"the stoichiometry of reaction {reaction.id!r} is not a fixed whole number"
             )
+
+
+def _is_fixed_or_added(assignment: Assignment, equations: Equations) -> bool:
+    """A = 5, or A = A + 5. COPASI would round a fraction in either, with no word."""
+    rest = [term for term in terms_of(assignment.value) if term != Sym(assignment.target)]
+    return all(
+        equations.changing.isdisjoint(names_in(term)) and "time" not in operators_in(term)
+        for term in rest
+    )
 
 
 def check_steady_propensities(equations: Equations, target: str) -> None:

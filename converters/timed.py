@@ -12,13 +12,16 @@ from converters.expression import (
     Expr,
     Num,
     Op,
+    Values,
     factors_of,
     names_in,
     number,
     operators_in,
     product_of,
     rewrite,
+    substitute,
 )
+from converters.lowering.forcing import steps_of
 from converters.network import Event
 
 _MIRRORED = {"lt": "gt", "le": "ge", "gt": "lt", "ge": "le", "eq": "eq", "ne": "ne"}
@@ -66,9 +69,12 @@ def moments_in(formula: Expr) -> list[Expr] | None:
     return None if "time" in operators_in(rest) else moments
 
 
-def firings(equations: Equations, target: str) -> list[Firing]:
-    """When each event happens, in order. Any other kind of event is refused."""
-    found = [each for event in equations.events for each in _firings(event, equations, target)]
+def firings(equations: Equations, target: str, until: float | None = None) -> list[Firing]:
+    """When each event happens, in order. Any other kind of event is refused.
+
+    One that recurs has no last time, so it needs `until`.
+    """
+    found = [f for event in equations.events for f in _firings(event, equations, target, until)]
     together = Counter(each.time for each in found)
 
     def priority(firing: Firing) -> float:
@@ -92,12 +98,14 @@ def _is_fixed(formula: Expr, equations: Equations) -> bool:
     return equations.changing.isdisjoint(names_in(formula)) and "time" not in operators_in(formula)
 
 
-def _firings(event: Event, equations: Equations, target: str) -> Iterator[Firing]:
+def _firings(
+    event: Event, equations: Equations, target: str, until: float | None
+) -> Iterator[Firing]:
     trigger = with_time_isolated(equations.inlined(event.trigger))
-    moments = moments_in(trigger)
-    if moments is None or not equations.changing.isdisjoint(names_in(trigger)):
+    if not equations.changing.isdisjoint(names_in(trigger)):
         element = f"event {event.id!r}, which the model's state triggers, not a fixed time"
         raise refusal(target, element, SBML_ENGINES)
+    moments = moments_in(trigger)
     delay = equations.inlined(event.delay) if event.delay else Num(0.0)
     if event.delay is not None:
         values = (
@@ -105,17 +113,42 @@ def _firings(event: Event, equations: Equations, target: str) -> Iterator[Firing
         )
         if not (event.persistent and all(_is_fixed(f, equations) for f in (delay, *values))):
             raise refusal(target, f"the delay of event {event.id!r}", SBML_ENGINES)
-    elif not event.persistent and len(moments) > 1:
+    elif not event.persistent and (moments is None or len(moments) > 1):
         raise refusal(target, f"event {event.id!r}, which is not persistent", SBML_ENGINES)
     initial = equations.initial
-    times = {0.0: Num(0.0)} | {t: m for m in moments if 0 <= (t := number(m, initial)) < math.inf}
-    was_true = event.initially_true
-    for time in sorted(times):
-        for strict in (False, True):
-            is_true = bool(
-                number(trigger, initial, math.nextafter(time, math.inf) if strict else time)
-            )
-            if is_true and not was_true:
-                late = number(delay, initial)
-                yield Firing(time + late, strict and not late, times[time] + delay, event)
-            was_true = is_true
+    truths = (
+        _searched(trigger, initial, until) if moments is None else _at(trigger, initial, moments)
+    )
+    if truths is None:
+        element = f"event {event.id!r}, whose times can't be listed beforehand"
+        raise refusal(target, element, SBML_ENGINES)
+    was_true, late = event.initially_true, number(delay, initial)
+    for time, strict, moment, is_true in truths:
+        if is_true and not was_true:
+            yield Firing(time + late, strict and not late, moment + delay, event)
+        was_true = is_true
+
+
+_Truth = tuple[float, bool, Expr, bool]
+"""A time; whether just after it; that time as a formula; and whether the trigger then holds."""
+
+
+def _at(trigger: Expr, values: Values, moments: list[Expr]) -> list[_Truth]:
+    times = {0.0: Num(0.0)} | {t: m for m in moments if 0 <= (t := number(m, values)) < math.inf}
+    return [
+        (time, strict, times[time], bool(number(trigger, values, when)))
+        for time in sorted(times)
+        for strict, when in ((False, time), (True, math.nextafter(time, math.inf)))
+    ]
+
+
+def _searched(trigger: Expr, values: Values, until: float | None) -> list[_Truth] | None:
+    alone = substitute(trigger, {name: Num(values[name]) for name in names_in(trigger)})
+    found = None if until is None else steps_of(alone, until, instants=True)
+    if found is None:
+        return None
+    # The first time at which `time > 24` holds is the one after 24.
+    return [
+        (time, float(f"{time:.15g}") < time, Num(time), bool(value))
+        for time, value in ((0.0, found.first), *found.steps)
+    ]

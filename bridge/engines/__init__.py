@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from converters.errors import InputError, UnsupportedError, missing_extra, unknown
 
 if TYPE_CHECKING:
-    from bridge.engines.base import Simulator
+    from converters.lowering.solver import Simulator
 
 METHODS = ("ssa", "ode")
 
@@ -24,6 +24,8 @@ class Engine(NamedTuple):
     extra: str = ""
     holds_on: bool = False
     """It does not return to Python until it has finished, so Ctrl-C needs it in another process."""
+    form: str | None = None
+    """The form that it runs unless told otherwise, where that is not the smaller one."""
 
     def is_installed(self, method: str) -> bool:
         if (self.name, method) == ("pysb", "ssa"):
@@ -55,7 +57,8 @@ ENGINES = {
         Engine(
             "copasi", "CopasiSimulator", "COPASI", "python-copasi", METHODS, "copasi", holds_on=True
         ),
-        Engine("pysb", "PysbSimulator", "pysb", "pysb", ("ode", "ssa")),
+        # BioNetGen evaluates a formula over species through observables, which is far slower.
+        Engine("pysb", "PysbSimulator", "pysb", "pysb", ("ode", "ssa"), form="states"),
         Engine("gillespy2", "GillesPy2Simulator", "gillespy2", "gillespy2", METHODS),
     )
 }

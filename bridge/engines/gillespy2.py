@@ -1,49 +1,53 @@
 """The engine `gillespy2`."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import gillespy2
-import numpy as np
 
-from bridge.engines.base import Job, Segments, Series, Simulator, seeds_from
 from bridge.engines.workshop import kept
 from converters.equations import SBML_ENGINES, refusal
 from converters.errors import EngineError, warn
 from converters.gillespy2.builder import build
 from converters.gillespy2.plan import ARITHMETIC, plan_of
 from converters.gillespy2.solving import has_compiler, run_from, ssa_solver
+from converters.lowering.solver import Segments, Series, Solver, Task
+from converters.lowering.switching import with_switches_as_factors
 from converters.stiffness import absolute_tolerance, first_step, relative_tolerance
 
 TARGET = "GillesPy2"
 _LARGEST_COUNT = 2**31
 
 
-class GillesPy2Simulator(Simulator):
-    def __init__(self, job: Job) -> None:
-        super().__init__(job)
-        equations = self.equations(self.network(), TARGET)
-        self._plan = plan = plan_of(equations)
-        self._segments = Segments(equations, TARGET, job.outputs)
+class GillesPy2Simulator(Solver):
+    target, has_events = TARGET, False
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self.network = with_switches_as_factors(self.network, self.schedule.timed)
+        equations = self.equations()
+        self._plan = plan = plan_of(equations, with_events=False)
+        self._segments = Segments(self, equations, TARGET)
         self._variables = [name for name in equations.variables if name in plan.species]
         self._settings = {
             "rtol": relative_tolerance(equations.network),
             "atol": absolute_tolerance(equations.network),
             "nsteps": 500_000,
             "first_step": first_step(equations.network),
+            "max_step": self.schedule.max_step,
         }
         self._solver: Any = None
         gillespy2.log.setLevel(logging.ERROR)
-        compiled = job.method == "ssa" and has_compiler()
+        compiled = task.method == "ssa" and has_compiler()
         for name in () if compiled else sorted(plan.operators - ARITHMETIC):
             raise refusal(
                 f"{TARGET}'s solver in Python", f"{name}() of a quantity that changes", SBML_ENGINES
             )
         if not plan.reactions:
             return
-        if job.method == "ode":
+        if task.method == "ode":
             self._solver = gillespy2.ODESolver(
                 build(replace(plan, discrete=False), with_events=False)
             )
@@ -61,8 +65,8 @@ class GillesPy2Simulator(Simulator):
             shape, lambda: ssa_solver(build(plan, with_events=False)), _remove_build
         )
 
-    def run(self, times: Series, seed: np.random.SeedSequence) -> Mapping[str, Any]:
-        plan, seeds = self._plan, seeds_from(seed)
+    def trajectory(self, times: Series, seeds: Iterator[int]) -> Mapping[str, Any]:
+        plan = self._plan
 
         def advance(
             state: dict[str, float], start: float, end: float, points: int
@@ -77,17 +81,17 @@ class GillesPy2Simulator(Simulator):
             }
             options = (
                 {"seed": next(seeds)}
-                if self.job.method == "ssa"
+                if self.method == "ssa"
                 else {"integrator_options": self._settings}
             )
             if (
-                self.job.method == "ssa"
+                self.method == "ssa"
                 and max(values[name] for name in plan.species) >= _LARGEST_COUNT
             ):
                 raise EngineError(f"{TARGET} holds a count in 32 bits, and this model's is larger")
             series = run_from(self._solver, named, float(end - start), points, **options)
             found = {name: series[plan.names[name]] for name in self._variables}
-            for name, counts in found.items() if self.job.method == "ssa" else ():
+            for name, counts in found.items() if self.method == "ssa" else ():
                 if counts.max() >= _LARGEST_COUNT:
                     raise EngineError(
                         f"the count of {name!r} fell below zero or overflowed in {TARGET}"

@@ -9,11 +9,11 @@ import numpy as np
 from pysb.simulator import BngSimulator, ScipyOdeSimulator
 from scipy.integrate import ODEintWarning
 
-from bridge.engines.base import Job, Segments, Series, Simulator, seeds_from
 from converters.bngl.bionetgen import require_bionetgen
 from converters.equations import Equations
 from converters.errors import EngineError, UnsupportedError
 from converters.expression import Num, operators_in
+from converters.lowering.solver import Segments, Series, Solver, Task
 from converters.network import MassAction
 from converters.pysb.builder import build
 from converters.rulebased.patterns import Pattern
@@ -24,12 +24,13 @@ from converters.stochastic import is_whole
 _WIDEST_SPAN = 1e10
 
 
-class PysbSimulator(Simulator):
-    def __init__(self, job: Job) -> None:
-        # BioNetGen evaluates a formula over species through observables, which is far slower.
-        super().__init__(replace(job, form=job.form or "states"))
-        equations = self.equations(self.network(), "PySB")
-        self._segments = Segments(equations, "PySB", job.outputs)
+class PysbSimulator(Solver):
+    target, has_events = "PySB", False
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        equations = self.equations()
+        self._segments = Segments(self, equations, self.target)
         self._relative = relative_tolerance(equations.network)
         self._absolute = absolute_tolerance(equations.network)
         self._first_step = first_step(equations.network)
@@ -38,7 +39,7 @@ class PysbSimulator(Simulator):
         self._plan = plan = plan_of(replace(equations, starts=starts), with_events=False)
         self._timed = any("time" in operators_in(f) for _, f in equations.network.formulas())
         self._model = build(plan)
-        if job.method == "ssa":
+        if task.method == "ssa":
             _check_exact(equations)
             require_bionetgen("PySB's SSA")
             timed = [n for n, f in plan.expressions.items() if "time" in operators_in(f)]
@@ -51,8 +52,7 @@ class PysbSimulator(Simulator):
         }
         self._solver = None
 
-    def run(self, times: Series, seed: np.random.SeedSequence) -> Mapping[str, Any]:
-        seeds = seeds_from(seed)
+    def trajectory(self, times: Series, seeds: Iterator[int]) -> Mapping[str, Any]:
         plan, index = self._plan, self._index
         species = {
             name: index[pattern] for name, pattern in plan.species.items() if pattern in index
@@ -68,7 +68,7 @@ class PysbSimulator(Simulator):
             values = {plan.names[name]: v for name, v in state.items() if name not in plan.species}
             # From 0 where it can be: late in a run, a short step is lost in rounding.
             span = np.linspace(start, end, points) - (0 if self._timed else start)
-            solve = self._ode if self.job.method == "ode" else self._ssa
+            solve = self._ode if self.method == "ode" else self._ssa
             table = solve(span, initials, values, seeds)
             return {name: table[:, column] for name, column in species.items()}
 
@@ -83,13 +83,12 @@ class PysbSimulator(Simulator):
                 "atol": self._absolute,
                 "mxstep": 500_000,
                 "h0": self._first_step,
+                "hmax": self.schedule.max_step,
             }
             self._solver = ScipyOdeSimulator(
                 self._model, integrator="lsoda", compiler="python", integrator_options=options
             )
         assert self._solver is not None
-        if self._timed:  # a long step could pass over a pulse
-            self._solver.opts["hmax"] = (span[-1] - span[0]) / max(len(span) - 1, 100)
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", ODEintWarning)
             try:

@@ -1,17 +1,17 @@
 """The engine `roadrunner`: libRoadRunner, through SBML."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import roadrunner
 
-from bridge.engines.base import Job, Segments, Series, Simulator, seeds_from
 from converters.equations import refusal
-from converters.errors import UnsupportedError
+from converters.errors import EngineError
 from converters.expression import operators_in
 from converters.identifiers import escape
+from converters.lowering.solver import Segments, Series, Solver, Task
 from converters.network import Network
 from converters.sbml.writer import write_sbml
 from converters.stiffness import absolute_tolerance, relative_tolerance
@@ -20,25 +20,27 @@ from converters.stochastic import with_propensities
 TARGET = "libRoadRunner"
 
 
-class RoadRunnerSimulator(Simulator):
-    def __init__(self, job: Job) -> None:
-        super().__init__(job)
-        network = self.network()
-        _refuse_unsupported(network)
+class RoadRunnerSimulator(Solver):
+    target, has_events = TARGET, True
+
+    def __init__(self, task: Task) -> None:
+        _refuse_unsupported(task.network)
+        super().__init__(task)
+        network = self.network
         self._ids = escape(network.ids)
         self._segments = None
-        if job.method == "ssa":
+        if task.method == "ssa":
             # Its SSA looks at triggers only when a reaction fires, so we apply timed events.
-            equations = self.equations(network, TARGET)
-            self._segments = Segments(equations, f"{TARGET}'s SSA", job.outputs)
+            equations = self.equations()
+            self._segments = Segments(self, equations, f"{TARGET}'s SSA")
             self._species = [name for name in equations.variables if name not in network.boundary]
             network = replace(with_propensities(network), events=())
         roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
         try:
             self._runner = roadrunner.RoadRunner(write_sbml(replace(network, source="")))
         except RuntimeError as error:
-            raise UnsupportedError(f"{TARGET} does not take this model: {error}") from None
-        if job.method == "ssa":
+            raise EngineError(f"{TARGET} could not load the SBML that we wrote: {error}") from None
+        if task.method == "ssa":
             self._runner.setIntegrator("gillespie")
             self._runner.integrator.variable_step_size = False
         else:
@@ -47,16 +49,17 @@ class RoadRunnerSimulator(Simulator):
                 network, per_volume=True
             )
             self._runner.integrator.maximum_num_steps = 1_000_000
+            self._runner.integrator.maximum_time_step = self.schedule.max_step
         self._fresh = True
 
-    def run(self, times: Series, seed: np.random.SeedSequence) -> Mapping[str, Any]:
+    def trajectory(self, times: Series, seeds: Iterator[int]) -> Mapping[str, Any]:
         runner = self._runner
         if not self._fresh:
             runner.resetAll()
         self._fresh = False
         if self._segments is None:
-            return self._simulate(list(self.job.outputs), 0.0, float(times[-1]), len(times))
-        runner.integrator.seed = next(seeds_from(seed))
+            return self._simulate(list(self.outputs), 0.0, float(times[-1]), len(times))
+        runner.integrator.seed = next(seeds)
 
         def advance(
             state: dict[str, float], start: float, end: float, points: int

@@ -18,10 +18,13 @@ from converters.errors import InputError, UnsupportedError, abridged, unknown, w
 from converters.expression import number
 from converters.files import refuse_to_replace, replacing, write_text
 from converters.identifiers import escape
+from converters.lowering.forcing import without_remainders
+from converters.lowering.misses import safe_step, warn_of_missed_jumps
 from converters.network import Network, plain_text
 from converters.stiffness import STIFF, absolute_tolerance, relative_tolerance
 from converters.stochastic import check_stochastic, corrected_by_copasi, one_way, with_propensities
 from converters.timecourse import TimeCourse
+from converters.transform import network_with
 
 if TYPE_CHECKING:
     from converters.gillespy2.plan import Plan as GillesPy2Plan
@@ -132,7 +135,14 @@ def network_for_sbml(model: Model, form: str, target: str | None) -> Network:
 def sbml_text(model: Model, options: Options) -> str:
     from converters.sbml.writer import write_sbml
 
-    return write_sbml(network_for_sbml(model, options.form, options.target), options.level)
+    network = network_for_sbml(model, options.form, options.target)
+    text = write_sbml(network, options.level)
+    warn_of_missed_jumps(network, _reader_of(options.target), has_events=True)
+    return text
+
+
+def _reader_of(target: str | None) -> str:
+    return "COPASI" if target == "copasi" else "another tool"
 
 
 def rule_plan(model: Model, form: str, name: str = "pysb") -> "RulePlan":
@@ -140,7 +150,9 @@ def rule_plan(model: Model, form: str, name: str = "pysb") -> "RulePlan":
 
     _check_form(name, form)
     target = "PySB" if name == "pysb" else "BNGL"
-    plan = plan_of(equations_of(expand(model, form), target), target)
+    network = expand(model, form)
+    plan = plan_of(equations_of(network, target), target)
+    warn_of_missed_jumps(network, target, has_events=False)
     if plan.only_ode:
         note = f"Not for stochastic simulation, because of {abridged(plan.only_ode, 3)}."
         plan.annotations.append((None, note, "notes"))
@@ -153,7 +165,10 @@ def gillespy2_plan(model: Model, form: str) -> "GillesPy2Plan":
     from converters.gillespy2.plan import plan_of
 
     _check_form("gillespy2", form)
-    plan = plan_of(equations_of(expand(model, form, whole=True), "GillesPy2"))
+    network = expand(model, form, whole=True)
+    plan = plan_of(equations_of(network, "GillesPy2"))
+    # The script stops at each event.
+    warn_of_missed_jumps(replace(network, events=()), "GillesPy2", has_events=False)
     return replace(plan, only_ssa=ONLY_SSA) if form == "variables" and model.complexes else plan
 
 
@@ -212,7 +227,20 @@ def _for_time_course(model: Model, options: Options) -> tuple[Network, TimeCours
     else:
         network = network_for_sbml(model, options.form, options.target)
         network = with_starter(network) if options.target is None else network
-    return network, _course(model, network, options)
+    course = _course(model, network, options)
+    if course.method == "ssa" and options.target in (None, "copasi"):
+        _warn_of_copasis_ssa(model, network)
+    return network, course
+
+
+def _warn_of_copasis_ssa(model: Model, network: Network) -> None:
+    if not counts_molecules(model):
+        warn(
+            f"the unit of amount of {model.name} is not the molecule. COPASI's SSA turns amounts "
+            "into molecules, while `gibbsbridge run` takes each amount for a count"
+        )
+    if network.events and not model.complexes and all(r.reactants for r in network.reactions):
+        warn("COPASI's SSA skips the events that fall due after the last reaction has fired")
 
 
 def write_copasi(model: Model, path: Path, options: Options) -> None:
@@ -222,6 +250,8 @@ def write_copasi(model: Model, path: Path, options: Options) -> None:
     network, course = _for_time_course(model, options)
     refuse_unsupported(network)
     as_propensities = course.method == "ssa" and bool(corrected_by_copasi(network))
+    # COPASI saves a remainder as %, which it reads back as the remainder of whole numbers.
+    network = network_with(network, without_remainders)
     session = Session()
     session.load_sbml(write_sbml(with_propensities(network) if as_propensities else network))
     if as_propensities:
@@ -232,7 +262,9 @@ def write_copasi(model: Model, path: Path, options: Options) -> None:
         course.points,
         relative_tolerance(network),
         absolute_tolerance(network, per_volume=True),
+        safe_step(network, course.until) if course.method == "ode" else 0,
     )
+    warn_of_missed_jumps(network, "COPASI", has_events=True)
     session.add_plot(model.name, course.outputs)
     write_text(path, session.text())
 
@@ -251,6 +283,7 @@ def write_omex(model: Model, path: Path, options: Options) -> None:
             "this archive's law for 2 A is right in COPASI's SSA; "
             "use --for roadrunner for tools built on libRoadRunner"
         )
+    warn_of_missed_jumps(network, _reader_of(options.target), has_events=True)
     others = {} if model.host else {"model.toml": toml_text(model.to_dict())}
     with replacing(path) as scratch:
         omex.write_omex(scratch, write_sbml(network), network, course, others)

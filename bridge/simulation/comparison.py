@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from bridge.engines import ENGINES, choose
-from bridge.engines.base import Series
 from bridge.model.model import Model
 from bridge.simulation.planning import counts_molecules, whole_number
 from bridge.simulation.running import Progress, run_model
 from bridge.views.tables import aligned
 from converters.errors import EngineError, InputError, MissingExtraError, UnsupportedError
+from converters.lowering.solver import Series
 
 ODE_TOLERANCE = 1e-4
 """Of each output's largest value."""

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from bridge.engines.base import Series
 from bridge.scans import Axis
 from converters.identifiers import Namer
+from converters.lowering.solver import Series
 
 if TYPE_CHECKING:
     import xarray as xr

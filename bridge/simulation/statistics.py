@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bridge.engines.base import Series
 from bridge.simulation.planning import duration
 from bridge.syntax.quantities import Scale
 from converters.errors import InputError, abridged, warn
+from converters.lowering.solver import Series
 
 STATISTICS = ("mean", "mean_error", "variance", "variance_error", "eta", "eta_error")
 

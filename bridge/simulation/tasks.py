@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.engines import ENGINES, workshop
-from bridge.engines.base import Job, Series, Simulator
+from bridge.engines.base import network_to_run
 from bridge.model.model import Model
 from converters.errors import BridgeError, EngineError, collected_warnings
+from converters.lowering.solver import Series, Simulator, Task
 
 
 @dataclass(frozen=True)
@@ -86,8 +87,11 @@ def prepare(study: Study, batch: Batch) -> tuple[Simulator, tuple[str, ...]]:
     def make() -> tuple[Simulator, tuple[str, ...]]:
         with collected_warnings() as said, _failures_of(study.engine):
             model = study.model.with_values(batch.settings) if batch.settings else study.model
-            job = Job(model, study.method, study.outputs, study.form)
-            return ENGINES[study.engine].load()(job), tuple(said)
+            engine = ENGINES[study.engine]
+            simulator = engine.load()
+            network = network_to_run(model, study.method, study.form or engine.form)
+            task = Task(network, study.method, study.outputs, float(study.times[-1]))
+            return simulator(task), tuple(said)
 
     workshop.kept(study.token, lambda: study)
     return workshop.kept((study.token, batch.point), make)

@@ -75,8 +75,9 @@ class Plan:
     """Why an ODE solver must not be used, if it must not."""
 
 
-def plan_of(equations: Equations) -> Plan:
-    return _Planner(equations).plan()
+def plan_of(equations: Equations, with_events: bool = True) -> Plan:
+    """Without events, what they set stays a parameter, for a caller that applies them itself."""
+    return _Planner(equations).plan(with_events)
 
 
 class _Planner:
@@ -112,7 +113,7 @@ class _Planner:
                 found[each.id] = [name for term in terms for name in names_in(term)]
         return found
 
-    def plan(self) -> Plan:
+    def plan(self, with_events: bool) -> Plan:
         equations, initial = self.equations, self.equations.initial
         reactions = [
             simple
@@ -140,7 +141,7 @@ class _Planner:
                     for each in event.assignments
                 },
             )
-            for time, strict, _, event in firings(equations, "GillesPy2")
+            for time, strict, _, event in (firings(equations, "GillesPy2") if with_events else ())
         ]
         self.freezer.report()
         species = {name: initial[name] for name in self.species}

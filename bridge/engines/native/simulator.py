@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from bridge.engines.base import Job, Series, Simulator
 from bridge.engines.native import kernel
 from bridge.engines.native.events import Agenda
 from bridge.engines.native.layout import Layout
@@ -16,19 +15,20 @@ from converters.definitions import needed_by, with_defined
 from converters.equations import equations_of
 from converters.errors import EngineError, UnsupportedError
 from converters.expression import Expr, evaluate, names_in, number, operators_in
+from converters.lowering.solver import Series, Task
 from converters.stochastic import check_stochastic, check_whole
 from converters.timed import moments_in
 
 _BUFFER_CELLS = 1 << 20
 
 
-class NativeSimulator(Simulator):
-    def __init__(self, job: Job) -> None:
-        super().__init__(job)
-        self._equations = equations = equations_of(self.network(), "the engine native", job.outputs)
+class NativeSimulator:
+    def __init__(self, task: Task) -> None:
+        self.outputs = task.outputs
+        self._equations = equations = equations_of(task.network, "the engine native", task.outputs)
         check_stochastic(equations)
         triggers = [event.trigger for event in equations.events]
-        recorded = needed_by(job.outputs, equations.definitions)
+        recorded = needed_by(task.outputs, equations.definitions)
         self._layout = layout = Layout(equations, triggers, recorded)
         self._fixed = {n: f for n, f in equations.definitions.items() if n not in layout.moving}
         self._stepping = sorted(equations.event_targets.difference(equations.variables))
@@ -107,7 +107,7 @@ class _Run:
         }
 
     def outputs(self) -> dict[str, Any]:
-        layout, names, times = self.layout, self.simulator.job.outputs, self.times
+        layout, names, times = self.layout, self.simulator.outputs, self.times
         table = np.empty((len(names), len(times)))
         buffer = np.empty(
             (

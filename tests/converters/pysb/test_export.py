@@ -95,7 +95,8 @@ def test_a_timed_change_is_a_piecewise_expression(k):
         events=[{"at": 2, "set": {"k": "3*k"}}, {"at": 3, "set": {"k": 0}}],
     )
     with_a_clock = pytest.warns(bridge.BridgeWarning, match="ODE solvers alone")
-    with with_a_clock if "B" in k else nullcontext():
+    pulse = pytest.warns(bridge.BridgeWarning, match="can step over a pulse")
+    with pulse, with_a_clock if "B" in k else nullcontext():
         result = run(bridge.to_pysb(model), [0, 1, 2.5, 4])
     np.testing.assert_allclose(result["A"], [0, 1, 3.5, 5], rtol=1e-5)
     np.testing.assert_allclose(result["flux"], [1, 1, 3, 0], rtol=1e-5)

@@ -1,0 +1,1 @@
+"""What a network means to a target that is simpler than SBML."""

@@ -1,0 +1,57 @@
+"""Doses and pulses that a solver would step over."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import bridge
+from tests.converters.lowering.doses import PULSES, after_doses, after_infusions, dosed, event
+
+ENGINES = ["roadrunner", "copasi", "pysb", "gillespy2"]
+
+
+def at_100(model, engine, points=2, method="ode"):
+    return float(bridge.simulate(model, 100, points, engine, method, outputs=["P"])["P"][0, -1])
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("name", PULSES)
+def test_no_pulse_is_missed_whatever_the_points(name, engine):
+    text, right = PULSES[name]
+    model = bridge.load(text)
+    if engine == "gillespy2" and name in ("a tent", "a window that an event moves"):
+        with warnings.catch_warnings(action="ignore"), pytest.raises(bridge.UnsupportedError):
+            at_100(model, engine)
+        return
+    if (engine, name) == ("pysb", "a window that an event moves"):
+        with pytest.warns(bridge.BridgeWarning, match="step is held"):
+            assert at_100(model, engine) == pytest.approx(right, rel=1e-5)
+        return
+    assert [at_100(model, engine, points) for points in (2, 101)] == pytest.approx(
+        [right, right], rel=1e-5
+    )
+
+
+@pytest.mark.parametrize("engine", ["roadrunner", "copasi"])
+def test_a_dose_that_sets_the_time_of_the_next(engine):
+    model = dosed(events=event("time == due", P="P + 10", due="due + 23.7"), due=5)
+    right = after_doses(5 + 23.7 * np.arange(5))
+    assert at_100(model, engine) == pytest.approx(right, rel=1e-5)
+
+
+@pytest.mark.parametrize("engine", ["roadrunner", "copasi", "pysb"])
+def test_jumps_that_can_not_be_found_bound_the_step(engine):
+    """The window's start depends on P, so it is not known beforehand."""
+    model = dosed("piecewise(10, time > 37 + P/1e9 && time < 37.01, 0)")
+    with pytest.warns(bridge.BridgeWarning, match=r"reaction 'give' may jump.*held to 0.001"):
+        assert at_100(model, engine) == pytest.approx(after_infusions([(37, 37.01)]), rel=1e-4)
+
+
+@pytest.mark.parametrize("engine", ["native", *ENGINES])
+@pytest.mark.parametrize("trigger", ["time == 37.3", "time > 37.3 && time < 37.301"])
+def test_doses_under_ssa(engine, trigger):
+    model = bridge.load(dosed(events=event(trigger, P="P + 100000")))
+    left = after_doses([37.3], 1e5)
+    found = bridge.simulate(model, 100, 2, engine, "ssa", seed=1)["P"][0, -1]
+    assert float(found) == pytest.approx(left, rel=0.01)
