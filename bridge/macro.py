@@ -12,10 +12,18 @@ from bridge.forms import expand
 from bridge.model.model import Model
 from bridge.syntax.formula import NAME
 from converters.equations import equations_of
-from converters.errors import InputError, abridged
+from converters.errors import InputError, abridged, warn
+from converters.expression import names_in
 from converters.pysb.builder import components_of, install
 from converters.rulebased.planning import plan_of
 from converters.transform import renamed
+
+
+class _Assumed(str):
+    """A default, which the same text from a caller is not."""
+
+
+_ONE_BACTERIUM = _Assumed("1e-15 L")
 
 
 def add_complex(
@@ -27,7 +35,7 @@ def add_complex(
     parameters: Mapping[str, Any] | None = None,
     observables: Mapping[str, str] | None = None,
     *,
-    volume: float | str = "1e-15 L",
+    volume: float | str = _ONE_BACTERIUM,
     RT: float | str = 0.6,
     **keys: Any,
 ) -> Any:
@@ -35,8 +43,9 @@ def add_complex(
 
     The arguments are a model file's keys, and `keys` may be `copies`, `initial` and `transitions`.
     A ligand is one of the model's own species, as a pattern or as {"species": pattern, ...}; it
-    counts molecules. A formula may name the model's parameters. Each variable and observable is
-    there for the model's own rules, under its name. On any error the model is left untouched.
+    counts molecules in `volume`, so give that: otherwise 1 fL is assumed, with a warning. A formula
+    may name the model's parameters. Each variable and observable is there for the model's own
+    rules, under its name. On any error the model is left untouched.
     """
     if not isinstance(model, pysb.Model):
         raise InputError(f"expected a pysb.Model, not a {type(model).__name__}")
@@ -58,21 +67,19 @@ def add_complex(
         for each in model.parameters | model.expressions_constant()
         if each.name in named - {"RT", "volume", *tables}
     }
-    network = expand(
-        Model(
-            name,
-            volume=volume,
-            RT=RT,
-            parameters={
-                **{n: float(each.get_value()) for n, each in shared.items()},
-                **(parameters or {}),
-            },
-            species=dict.fromkeys(patterns, 0),
-            complexes={name: {"energy": energy, "on": on, "ligands": tables, **keys}},
-            observables=observables or {},
-        ),
-        "rules",
+    alone = Model(
+        name,
+        volume=str(volume) if isinstance(volume, str) else volume,
+        RT=RT,
+        parameters={
+            **{n: float(each.get_value()) for n, each in shared.items()},
+            **(parameters or {}),
+        },
+        species=dict.fromkeys(patterns, 0),
+        complexes={name: {"energy": energy, "on": on, "ligands": tables, **keys}},
+        observables=observables or {},
     )
+    network = expand(alone, "rules")
     # What we add for our own use carries the complex's name, so that two complexes don't clash.
     kept = own | shared.keys()
     ids = {
@@ -96,6 +103,14 @@ def add_complex(
         plan, model, given | {plan.names[n]: each for n, each in shared.items() if n in plan.names}
     )
     _refuse_clashes(model, set(components))
+    alone.warn_of_idle_ligands()
+    in_molar = any(copies.is_concentration for _, copies in alone.complexes[name].initial)
+    in_molar |= any("volume" in names_in(formula) for _, formula in network.formulas())
+    if volume is _ONE_BACTERIUM and in_molar:
+        warn(
+            f"{name}: no volume was given, so amounts are taken for molecules in 1 fL, about one "
+            'E. coli, where 1 nM is 0.6 molecules. Give yours, as in volume="1 fL" or volume="2 pL"'
+        )
     install(model, components.values(), initials)
     return pysb.ComponentSet(components.values())
 

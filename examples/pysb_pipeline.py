@@ -23,6 +23,7 @@ added = bridge.add_complex(
     ligands={"p": {"species": repressor(), "standard": 15}},
     parameters={"e1": -28.1, "e2": -26.6, "c_L": 23.35},
     observables={"free_O1": "1 - s1"},
+    volume="1 fL",
 )
 
 # Your own rules can use the new observables.

@@ -22,6 +22,7 @@ def check_tolerance(tolerance: float) -> None:
 
 def check_model(model: Model, tolerance: float) -> Report:
     check_tolerance(tolerance)
+    model.warn_of_idle_ligands()
     try:
         return check_network(expand(model), model.name, tolerance)
     except LimitError:

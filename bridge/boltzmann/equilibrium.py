@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bridge.boltzmann.averages import Ensemble
+from bridge.boltzmann.depletion import Shortage, depleted_pools, warn_of
 from bridge.boltzmann.elimination import Elimination, Table
 from bridge.forms.kinetics import check_tallies
 from bridge.model.cubes import value_in
@@ -16,7 +17,7 @@ from bridge.model.parts import Complex
 from bridge.model.states import allowed_states
 from bridge.scans import Axis, ScanArgument, axes_of, settings_of
 from converters.definitions import in_order
-from converters.errors import InputError, UnsupportedError
+from converters.errors import InputError, UnsupportedError, collected_warnings, warn
 from converters.expression import Sym, evaluate
 from converters.version import __version__
 
@@ -31,7 +32,12 @@ def equilibrium_of(model: Model, scan: ScanArgument = None, states: bool = False
         )
     axes = axes_of(model, scan)
     check_tallies(model)
-    parts = [_solve(batch, states) for batch in _batches(model, axes)]
+    shortages: list[Shortage] = []
+    with collected_warnings() as said:  # each point of a scan would say the same
+        parts = [_solve(batch, states, shortages) for batch in _batches(model, axes)]
+    for message in dict.fromkeys(said):
+        warn(message)
+    warn_of(shortages)
     dims, shape = [axis.name for axis in axes], [len(axis.values) for axis in axes]
     coords: dict[str, Any] = {axis.name: axis.coordinate(axis.name) for axis in axes}
     data: dict[str, Any] = {
@@ -83,7 +89,9 @@ def _batches(model: Model, axes: Sequence[Axis]) -> Iterator[list[Model]]:
             yield batch
 
 
-def _solve(models: list[Model], states: bool) -> tuple[dict[str, Table], xr.Dataset]:
+def _solve(
+    models: list[Model], states: bool, shortages: list[Shortage]
+) -> tuple[dict[str, Table], xr.Dataset]:
     model = models[0]
     for each in models:
         each.check_dimensions("parameters", "observables")
@@ -99,6 +107,7 @@ def _solve(models: list[Model], states: bool) -> tuple[dict[str, Table], xr.Data
             ensembles[name] = Ensemble(complex_, values, concentrations, values[model.thermal_name])
         copies[name] = np.array([each.copies(each.complexes[name]) for each in models])
         averages |= {v: copies[name] * ensembles[name].average(Sym(v)) for v in complex_.on}
+    shortages += depleted_pools(models, ensembles)
     known = values | amounts
     readouts = model.readouts
     for name in in_order({name: readout.formula for name, readout in readouts.items()}):

@@ -73,6 +73,7 @@ def loaded(
     model = load(source)
     for path in targets:
         refuse_to_replace(path, inputs_of(source, model))
+    model.warn_of_idle_ligands()
     return model.with_values(dict(map(split_setting, settings))) if settings else model
 
 

@@ -73,9 +73,12 @@ class Model:
     document: Document
     findings: tuple[Finding, ...]
     """What is wrong or doubtful in its formulas' dimensions, though it opens."""
+    slips: tuple[str, ...]
+    """Warnings about its values. They are given once, as each value is first read."""
 
     def __init__(self, name: str = "model", **keys: Any) -> None:
         self._read(with_includes(Document(_plain({"name": name, **keys})), None))
+        self._warn_of_slips()
 
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any]) -> Model:
@@ -84,7 +87,9 @@ class Model:
     @classmethod
     def from_toml(cls, text: str, path: str | Path | None = None) -> Model:
         """From a model file's text. `path` names it in errors, and is where includes start."""
-        return cls.from_document(read_document(text, Path(path) if path else None))
+        model = cls.from_document(read_document(text, Path(path) if path else None))
+        model._warn_of_slips()
+        return model
 
     @classmethod
     def from_network(cls, network: Network) -> Model:
@@ -134,7 +139,24 @@ class Model:
             names=frozenset(scope.kinds),
             document=document,
             findings=tuple(audit.findings),
+            slips=tuple(scope.slips),
         )
+
+    def _warn_of_slips(self, known: tuple[str, ...] = ()) -> None:
+        for message in self.slips:
+            if message not in known:
+                warn(message)
+
+    def warn_of_idle_ligands(self) -> None:
+        for name, complex_ in self.complexes.items():
+            for each in complex_.ligands:
+                if not each.bound:
+                    warn(
+                        f"{self.document.where(('complexes', name, 'ligands', each.symbol))}: "
+                        f"{each.symbol!r} is in no term of the energy, so {each.species} never "
+                        f"binds. Add it to the term of each site that holds {each.species}, as in "
+                        f"({each.symbol} - 11)*{complex_.variables[0]}"
+                    )
 
     def check_dimensions(self, *sections: str) -> None:
         """Refuse what would give a wrong number, in these sections or in all; warn of the rest."""
@@ -200,7 +222,9 @@ class Model:
                 table = table.setdefault(str(part), {})
             table[str(key[-1])] = value
             places[key] = "the value set"
-        return Model.from_document(replace(self.document, data=data, places=places))
+        changed = Model.from_document(replace(self.document, data=data, places=places))
+        changed._warn_of_slips(self.slips)
+        return changed
 
     @property
     def omega(self) -> float:

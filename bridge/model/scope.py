@@ -11,9 +11,9 @@ from bridge.model.document import Document, Key, kind_of
 from bridge.model.parts import Amount
 from bridge.syntax.formula import NAME, parse_formula
 from bridge.syntax.quantities import Scale
-from converters.definitions import depending_on, in_order
+from converters.definitions import depending_on, in_order, needed_by
 from converters.errors import InputError
-from converters.expression import Expr, Num, names_in, number, operators_in, show
+from converters.expression import Expr, Num, names_in, number, operators_in, show, walk
 from converters.network import Network
 from converters.units import AMOUNT, CONCENTRATION, Dimension
 
@@ -21,6 +21,9 @@ PARAMETER, SPECIES, VARIABLE, OBSERVABLE = "parameter", "species", "variable", "
 LIGAND, COMPLEX, REACTION = "ligand's symbol", "complex", "reaction"
 CHANGING = "changing quantity of the included network"
 ANY_VALUE = (PARAMETER, SPECIES, VARIABLE, OBSERVABLE, CHANGING)
+
+_TINY = 0.01
+"""Fewer molecules than this, with no unit, were most likely meant as mol/L."""
 
 
 class Scope:
@@ -40,6 +43,13 @@ class Scope:
         self.definitions: dict[str, Expr] = {}
         """The parameters as they were written, each after those that it names."""
         self.dimensions = Dimensions({}, {})
+        self.slips: list[str] = []
+        """Warnings about values that are valid, but unlikely to be meant."""
+        self._uncounted = {
+            each.id
+            for each in (host.species if host else ())
+            if host and host.units.size(each.unit or host.units.amount, "amount") != 1
+        }
 
     def declare(self, key: Key, kind: str) -> None:
         name = str(key[-1])
@@ -95,7 +105,29 @@ class Scope:
         is_concentration = self.dimensions.of(expr, literally=True) == CONCENTRATION
         self.expect(key, expr, CONCENTRATION if is_concentration else AMOUNT)
         self.check_size(key, expr, "an amount")
+        self.note_if_tiny(key, expr)
         return Amount(expr, is_concentration)
+
+    def note_if_tiny(self, key: Key, amount: Expr) -> None:
+        names = names_in(amount)
+        if (
+            self.scale.molecules != 1
+            or "amount" in self.section("units")
+            or not self._uncounted.isdisjoint(key[1:])
+            or any(self.kinds[name] != PARAMETER for name in names)
+            or not 0 < number(amount, self.values) < _TINY
+        ):
+            return
+        parts = [
+            amount,
+            *filter(None, map(self.definitions.get, needed_by(names, self.definitions))),
+        ]
+        if not any(isinstance(node, Num) and node.unit for part in parts for node in walk(part)):
+            # Without the value, so that the points of a scan share one warning.
+            self.slips.append(
+                f"{self.document.where(key)}: an amount with no unit is in molecules, and this is "
+                'far less than one. For a concentration, give its unit: "1 nM", not 1e-9'
+            )
 
     def check_size(self, key: Key, expr: Expr, what: str, positive: bool = False) -> None:
         """Where the formula names parameters alone, its value must be finite and not negative."""

@@ -210,6 +210,7 @@ def _setting(scope: Scope, audit: Audit, volumes: Volumes, key: Key, value: Any)
         audit.expect(key, formula, CONCENTRATION if is_concentration else AMOUNT)
         formula = volumes.written_out(key, formula)
         scope.check_size(key, formula, "an amount")
+        scope.note_if_tiny(key, formula)
         if is_concentration and not volumes.holds(name):
             return Amount(formula * volumes.omega(key, [name], "a concentration"))
         return Amount(formula, is_concentration)

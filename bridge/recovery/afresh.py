@@ -156,4 +156,10 @@ def _drafted(facts: Facts, candidates: Sequence[Candidate], included: bool) -> M
         for key, more in as_tables(rest, draft, draft.absorbed | states).items():
             tables[key] = tables[key] | more if key in tables else more
     data = _head(draft) | {key: table for key, table in tables.items() if table}
-    return Model.from_document(Document(data, networks=(rest,) if included else ()))
+    networks = (rest,) if included else ()
+    model = Model.from_document(Document(data, networks=networks))
+    if not model.slips:
+        return model
+    # Its tiny amounts are the network's own, and no slip: a stated unit says so.
+    units = {"amount": "molecule", **data.get("units", {})}
+    return Model.from_document(Document(data | {"units": units}, networks=networks))

@@ -11,6 +11,7 @@ LAC = {
     "on": {"s1": 7e8, "s2": 7e8, "sL": 30},
     "parameters": {"e2": -26.6, "c_L": 23.35},
     "observables": {"free": "1 - s1"},
+    "volume": "1e-15 L",
 }
 
 
@@ -65,9 +66,15 @@ def test_the_users_rules_can_use_it_and_param_values_scan_it(pipeline):
 
 def test_two_complexes(pipeline):
     for name in "AB":
-        bridge.add_complex(
-            pipeline.model, name, f"(p - 11)*s{name}", {f"s{name}": 1e8}, {"p": repressor(pipeline)}
-        )
+        with pytest.warns(bridge.BridgeWarning, match="no volume was given.* 1 fL") as caught:
+            bridge.add_complex(
+                pipeline.model,
+                name,
+                f"(p - 11)*s{name}",
+                {f"s{name}": 1e8},
+                {"p": repressor(pipeline)},
+            )
+        assert len(caught) == 1
     result = (
         ScipyOdeSimulator(pipeline.model, [0, 100], integrator="lsoda", compiler="python")
         .run()
@@ -93,6 +100,12 @@ def test_a_clash_leaves_the_model_untouched(pipeline, name, taken, message):
     with pytest.raises(bridge.InputError, match=message):
         bridge.add_complex(pipeline.model, name, ligands={"p": repressor(pipeline)}, **LAC)
     assert (pipeline.model.components.keys(), pipeline.model.initials) == before
+
+
+def test_the_volume_is_asked_for_only_where_it_matters(pipeline):
+    assert "s" in bridge.add_complex(pipeline.model, "A", "2*s", {"s": 1}).keys()  # noqa: SIM118
+    with pytest.warns(bridge.BridgeWarning, match="no volume was given"):
+        bridge.add_complex(pipeline.model, "B", "2*t", {"t": 1}, copies="10 nM")
 
 
 def test_a_ligand_is_a_whole_species(pipeline):

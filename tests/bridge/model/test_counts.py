@@ -9,9 +9,20 @@ from tests.support import OMEGA, ROOT
 
 FAULTS = ROOT / "tests" / "fixtures" / "faults"
 PARAMETERS = {
-    "K": "10 nM", "Ka": "1e8 /M", "k": "2 /s", "kon": "1e6 /M/s", "koff": "0.01 /s",
-    "Kd": "koff/kon", "K2": "2*K", "n": 2.5, "a": 2, "bare_K": 6, "N": "6 molecules",
-    "omega": "6.02214076e23*volume", "per_nM": "0.602214076 molecules/nM", "e": "-1 kcal/mol",
+    "K": "10 nM",
+    "Ka": "1e8 /M",
+    "k": "2 /s",
+    "kon": "1e6 /M/s",
+    "koff": "0.01 /s",
+    "Kd": "koff/kon",
+    "K2": "2*K",
+    "n": 2.5,
+    "a": 2,
+    "bare_K": 6,
+    "N": "6 molecules",
+    "omega": "6.02214076e23*volume",
+    "per_nM": "0.602214076 molecules/nM",
+    "e": "-1 kcal/mol",
 }
 
 

@@ -1,0 +1,111 @@
+"""What is valid, but unlikely to be meant: each gets one warning, with the cure."""
+
+import contextlib
+import math
+
+import pytest
+
+import bridge
+from tests.support import EXAMPLES, OMEGA, ROOT, RT, command, sbml_of
+
+FAULTS = ROOT / "tests" / "fixtures" / "faults"
+SITE = {"ligands": {"p": "X"}, "on": {"s": 1e7}, "energy": "(p - 11)*s"}
+
+
+@contextlib.contextmanager
+def one_warning(pattern):
+    with pytest.warns(bridge.BridgeWarning, match=pattern) as caught:
+        yield
+    assert len(caught) == 1
+
+
+def test_a_depleted_pool():
+    with one_warning("pool of X is depleted: .* 541, of 60 .* `fixed = true`"):
+        found = bridge.equilibrium(FAULTS / "finite_pool.toml")
+    assert float(found["s"]) == pytest.approx(600 / (1 + math.exp(-11 / RT) * OMEGA / 60))
+
+
+def test_a_scan_names_its_worst_point():
+    with one_warning("of 30 in all"):
+        bridge.equilibrium(FAULTS / "finite_pool.toml", {"X": [1e5, 30, 60]})
+
+
+def test_two_complexes_share_a_pool():
+    first = SITE | {"copies": 70}
+    second = first | {"on": {"t": 1e7}, "energy": "(p - 11)*t"}
+    bridge.equilibrium(bridge.Model(species={"X": 1000}, complexes={"A": first}))
+    with one_warning("pool of X is depleted"):
+        bridge.equilibrium(bridge.Model(species={"X": 1000}, complexes={"A": first, "B": second}))
+
+
+@pytest.mark.parametrize(
+    ("pool", "initial"), [({"initial": 60, "fixed": True}, {}), (60, {"s": 1})]
+)
+def test_a_pool_that_keeps_its_amount(pool, initial):
+    site = SITE | {"copies": 600, "initial": initial}
+    found = bridge.equilibrium(bridge.Model(species={"X": pool}, complexes={"A": site}))
+    assert round(float(found["s"])) == 541
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_examples_have_none(name):
+    model = bridge.load(name)
+    ligand = next(iter(model.complexes.values())).ligands[0].species
+    assert bridge.equilibrium(model, f"{ligand}=0.001nM:1uM:7").sizes[ligand] == 7
+    assert model.findings == ()
+
+
+def test_a_ligand_in_no_term():
+    done = command("check", FAULTS / "unused_ligand.toml")
+    assert done.returncode == 0
+    assert done.stderr.count("toml:4: complexes.site.ligands.p: 'p' is in no term") == 1
+
+
+@pytest.mark.parametrize(
+    "change", [{"ligands": {"q": "X", "p": "X"}}, {"ligands": {"q": "X"}, "energy": "(q - q)*s"}]
+)
+def test_other_idle_ligands(change):
+    with one_warning("'q' is in no term"):
+        bridge.check(bridge.Model(species={"X": 5}, complexes={"A": SITE | change}))
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda: bridge.equilibrium("lac", "LacI=1e-9:1e-6:3"),
+        lambda: bridge.equilibrium(bridge.load("lac").with_values(LacI=1e-9), "c_L=20:22:3"),
+        lambda: bridge.simulate("lac", 0.01, 2, scan={"LacI": [1e-9, 1e-8]}, jobs=1),
+        lambda: bridge.expand("format = 1\nspecies.X = 2e-6\n"),
+        lambda: bridge.Model(parameters={"c": 1e-7}, species={"X": "2*c"}),
+        lambda: bridge.Model(species={"X": 0}, events=[{"at": 1, "set": {"X": 1e-6}}]),
+        lambda: bridge.Model(species={"X": 5}, complexes={"A": SITE | {"copies": 1e-9}}),
+        lambda: bridge.load(bridge.to_sbml("lac")).with_values(LacI=1e-9),
+    ],
+)
+def test_a_tiny_bare_amount(use):
+    with one_warning('in molecules.* "1 nM"'):
+        use()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"species": {"X": "1e-9 molecules"}},
+        {"species": {"X": "c"}, "parameters": {"c": "1e-9 M"}},
+        {"species": {"X": 1e-9}, "units": {"amount": "mol"}},
+    ],
+)
+def test_a_tiny_amount_with_a_unit(keys):
+    assert bridge.Model(**keys).slips == ()
+
+
+def test_an_imported_network_keeps_its_tiny_amounts(tmp_path):
+    network = sbml_of(
+        '<model id="m"><listOfCompartments><compartment id="c" size="1" constant="true"/>'
+        '</listOfCompartments><listOfSpecies><species id="X" compartment="c" initialAmount="1e-9" '
+        'constant="false" hasOnlySubstanceUnits="true" boundaryCondition="false"/>'
+        "</listOfSpecies></model>"
+    )
+    assert bridge.load(network).with_values(X=2e-9).initial_amounts() == {"X": 2e-9}
+    bridge.save(bridge.recover(network), tmp_path / "m.toml")
+    assert bridge.load(tmp_path / "m.toml").initial_amounts() == {"X": 1e-9}
