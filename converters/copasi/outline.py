@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from converters.copasi.session import Session
+from converters.errors import InputError
 from converters.identifiers import Namer, is_plain, plain
 from converters.network import Network
 from converters.sbml.reader import read_sbml
@@ -29,7 +30,11 @@ def outline_of(session: Session, copy: Session, place: str) -> Network:
     _spell_ids(_elements_of(model))
     _strip(model, copy.copasi)
     event_ids = [each.getSBMLId() for each in model.getEvents()]
-    outline = read_sbml(copy.export_sbml(place))
+    sbml = copy.export_sbml(place)
+    try:
+        outline = read_sbml(sbml)
+    except InputError as error:
+        raise InputError(f"{place}: COPASI's export of its names and notes: {error}") from None
     # The export drops the id of an event that had one.
     namer = Namer([outline.id, *replace(outline, events=()).ids])
     events = []

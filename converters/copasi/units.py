@@ -142,14 +142,14 @@ def _raised(factors: list[Factor], power: float) -> list[Factor]:
 
 def _symbol(word: str, copasi: Any) -> list[Factor]:
     """A whole symbol comes before a prefix and a symbol."""
+    if re.fullmatch(_NUMBER, word):
+        return [Factor("dimensionless", multiplier=float(word))]
     for prefix, scale in _PREFIXES.items():
         name = word.removeprefix(prefix).strip('"') if word.startswith(prefix) else ""
         if name in _KINDS:
             return [Factor(_KINDS[name], 1.0, scale)]
         if name in _SECONDS:
             return [Factor("second", 1.0, scale, _SECONDS[name])]
-        if re.fullmatch(_NUMBER, word):
-            return [Factor("dimensionless", multiplier=float(word))]
         if name and (own := copasi.CRootContainer.getUnitDefFromSymbol(name)) is not None:
             return [*_parsed(own.getExpression(), copasi), Factor("dimensionless", scale=scale)]
     raise ValueError(word)

@@ -106,6 +106,20 @@ def test_the_initial_time_is_our_time_zero():
         assert_as_in_copasi(cell.text())
 
 
+def test_a_formula_for_the_initial_time_is_refused():
+    formula = "<InitialExpression>2*3</InitialExpression><ListOfCompartments>"
+    with pytest.raises(bridge.UnsupportedError, match="a formula for the initial time"):
+        read(Cell().text().replace("<ListOfCompartments>", formula))
+
+
+def test_an_event_that_sets_a_number_of_particles_is_refused():
+    cell = Cell()
+    cell.event("dose", "{model.Time} > 1", {"A": "5"})
+    text = re.sub('(<Assignment target="[^"]*)', r"\1,Reference=ParticleNumber", cell.text())
+    with pytest.raises(bridge.UnsupportedError, match=r"event 'dose': setting A\.ParticleNumber"):
+        read(text)
+
+
 def test_rate_laws_are_scaled_as_in_copasi():
     cell = budding()
     kinds = ("Default", "AmountPerTime", "ConcentrationPerTime")
@@ -179,6 +193,7 @@ def test_each_feature_of_an_event(flag):
     assert_as_in_copasi(cell.text())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", ["brusselator", "YeastGlycolysis", "NF-kappaB", "CircadianClock", "LM-test1"]
 )
