@@ -47,10 +47,15 @@ class Namer:
         return name
 
 
+def _breaks_an_sbml_tool(name: str) -> bool:
+    """COPASI takes these for its operator when they stand in a law, and then crashes."""
+    return name in ("not", "NOT")
+
+
 def escape(
-    names: Iterable[str], refused: Callable[[str], bool] = lambda name: False
+    names: Iterable[str], refused: Callable[[str], bool] = _breaks_an_sbml_tool
 ) -> dict[str, str]:
-    """A target's name for each name. Those that it takes as they are never change."""
+    """A target's name for each name; by default, SBML's. Those that it takes never change."""
     listed = list(names)
     kept = {name for name in listed if is_plain(name) and not refused(name)}
     namer = Namer(kept)

@@ -1,6 +1,7 @@
 """A rule-based plan as BNGL."""
 
 import math
+import re
 
 from converters.bngl.reader import SOURCE_MARK
 from converters.definitions import depending_on
@@ -37,11 +38,12 @@ def write_bngl(plan: Plan) -> str:
         "energy patterns": [f"{_pattern(each)} {energy}" for _, each, energy in plan.energies],
         "reaction rules": [_rule(rule, plan) for rule in plan.rules],
     }
-    lines = [f"# {plan.name}, written by gibbsbridge"]
+    lines = [_comment(f"{plan.name}, written by gibbsbridge")]
     for subject, text, predicate in plan.annotations:
-        if subject is None:  # in one line of ASCII, so that no text gets out of its comment
-            mark = SOURCE_MARK if predicate == SOURCE_PREDICATE else f"# {predicate}: "
-            lines.append(mark + " ".join(text.encode("ascii", "backslashreplace").decode().split()))
+        if subject is None and predicate == SOURCE_PREDICATE:
+            lines.append(SOURCE_MARK + _in_one_line(text))
+        elif subject is None:
+            lines.append(_comment(f"{'_'.join(predicate.split())}: {text}"))
     lines.append("begin model")
     for block, entries in blocks.items():
         lines += (
@@ -50,6 +52,16 @@ def write_bngl(plan: Plan) -> str:
             else []
         )
     return "\n".join([*lines, "end model", ""])
+
+
+def _comment(text: str) -> str:
+    return "# " + _in_one_line(" ".join(text.split()))
+
+
+def _in_one_line(text: str) -> str:
+    """Printable ASCII, with no backslash at its end to join the next line to it."""
+    escaped = re.sub(r"[^ -~]", lambda found: ascii(found[0])[1:-1], text)
+    return re.sub(r"\\ *\Z", r"\\x5c", escaped)
 
 
 def _number(value: float) -> str:

@@ -11,6 +11,7 @@ from converters.errors import InputError, LimitError, UnsupportedError, abridged
 from converters.files import read_text
 from converters.sbml.bindings import reclaim_classes
 from converters.sbml.blemishes import is_blemish
+from converters.sbml.markup import mended
 from converters.sbml.packages import refuse_packages
 
 MAX_XML_DEPTH = 1000
@@ -22,7 +23,7 @@ MAX_SUBMODELS = 10_000
 def parse(text: str, path: Path | None = None) -> Any:
     """The document in `text`. `path` is its file, beside which `comp` may find others."""
     reclaim_classes()
-    place = str(path or "SBML")
+    place, text = str(path or "SBML"), mended(text)
     declared = _screen(text, place, path, path and path.resolve().parent, set())
     # The text is already decoded, so its declared encoding no longer holds.
     body = re.sub(r"\A\s*<\?xml[^>]*\?>", "", text, count=1)

@@ -1,6 +1,5 @@
 """Names, notes, SBO terms and annotations, to and from libSBML's elements."""
 
-import re
 from typing import Any
 from xml.sax.saxutils import escape
 
@@ -8,10 +7,9 @@ import libsbml
 
 from converters.errors import warn
 from converters.network import NO_META, Meta, Reference, plain_text
+from converters.sbml.markup import hidden, inert, text_of, xhtml
 
 SOURCE_URI = "urn:gibbsbridge:source"
-
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def take_source(model: Any) -> str:
@@ -28,7 +26,7 @@ def take_source(model: Any) -> str:
 
 def put_source(model: Any, source: str) -> None:
     element = f'<gibbsbridge:source xmlns:gibbsbridge="{SOURCE_URI}">'
-    model.appendAnnotation(f"{element}{escape(source)}</gibbsbridge:source>")
+    model.appendAnnotation(f"{element}{escape(hidden(source))}</gibbsbridge:source>")
 
 
 def read_meta(element: Any) -> Meta:
@@ -56,7 +54,18 @@ def _xml_of(element: Any, node: Any) -> str:
                 for child in map(node.getChild, range(node.getNumChildren())):
                     if child.isElement() and not child.hasNamespacePrefix(prefix):
                         child.addNamespace(outer.getURI(index), prefix)
-    return str(node.toXMLString())
+    return text_of(node)
+
+
+def read_message(constraint: Any) -> str:
+    return _xml_of(constraint, constraint.getMessage())
+
+
+def write_message(constraint: Any, message: str) -> None:
+    for xml in filter(None, [inert(message), f"<message>{xhtml(message)}</message>"]):
+        node = libsbml.XMLNode.convertStringToXMLNode(xml)
+        if node is not None and constraint.setMessage(node) == libsbml.LIBSBML_OPERATION_SUCCESS:
+            return
 
 
 def _references(element: Any) -> tuple[Reference, ...]:
@@ -79,15 +88,18 @@ def write_meta(element: Any, meta: Meta) -> None:
     if meta is NO_META:
         return
     if meta.name:
-        element.setName(_NOT_XML.sub(" ", meta.name))
+        element.setName(hidden(meta.name))
     if meta.sbo is not None:
         element.setSBOTerm(meta.sbo)
     if meta.metaid or meta.references:
-        element.setMetaId(meta.metaid or f"meta_{element.getElementName()}_{element.getId()}")
+        element.setMetaId(f"meta_{element.getElementName()}_{element.getId()}")
+    if meta.metaid:
+        element.setMetaId(hidden(meta.metaid))  # libSBML takes it only if it is valid
     if meta.notes:
         _write_notes(element, meta.notes)
     if meta.annotation:
-        if element.setAnnotation(meta.annotation) != libsbml.LIBSBML_OPERATION_SUCCESS:
+        xml = inert(meta.annotation)
+        if xml is None or element.setAnnotation(xml) != libsbml.LIBSBML_OPERATION_SUCCESS:
             warn(f"the annotation of {element.getId()!r} is not valid, and is left out")
     else:
         for reference in meta.references:
@@ -95,18 +107,12 @@ def write_meta(element: Any, meta: Meta) -> None:
 
 
 def _write_notes(element: Any, notes: str) -> None:
-    if notes.startswith("<notes"):
-        if element.setNotes(notes) == libsbml.LIBSBML_OPERATION_SUCCESS:
+    if notes.startswith("<notes") and (xml := inert(notes)):
+        if element.setNotes(xml) == libsbml.LIBSBML_OPERATION_SUCCESS:
             return
         # Level 1 and early Level 2 took any markup; later ones take only XHTML.
         notes = plain_text(notes)
     element.setNotes(xhtml(notes))
-
-
-def xhtml(text: str) -> str:
-    paragraphs = (escape(part.strip()) for part in _NOT_XML.sub(" ", text).split("\n\n"))
-    body = "".join(f"<p>{part}</p>" for part in paragraphs if part)
-    return f'<body xmlns="http://www.w3.org/1999/xhtml">{body}</body>'
 
 
 def _write_reference(element: Any, reference: Reference) -> None:
@@ -114,10 +120,10 @@ def _write_reference(element: Any, reference: Reference) -> None:
     term = libsbml.CVTerm()
     if family == "bqmodel":
         term.setQualifierType(libsbml.MODEL_QUALIFIER)
-        term.setModelQualifierType(relation)
+        term.setModelQualifierType(hidden(relation))
     else:
         term.setQualifierType(libsbml.BIOLOGICAL_QUALIFIER)
-        term.setBiologicalQualifierType(relation)
-    term.addResource(reference.uri)
+        term.setBiologicalQualifierType(hidden(relation))
+    term.addResource(hidden(reference.uri))
     if element.addCVTerm(term) != libsbml.LIBSBML_OPERATION_SUCCESS:
         warn(f"{relation!r} on {element.getId()!r} is no MIRIAM qualifier, and is left out")

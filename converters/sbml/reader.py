@@ -26,7 +26,7 @@ from converters.network import (
 )
 from converters.sbml.document import parse
 from converters.sbml.mathml import MathReader
-from converters.sbml.metadata import read_meta, take_source
+from converters.sbml.metadata import read_message, read_meta, take_source
 from converters.sbml.repeats import Repeat, without_repeats
 from converters.sbml.units import laws_in_other_units, read_units
 from converters.transform import reaction_with
@@ -109,7 +109,7 @@ class _Reader:
                 if each.isAlgebraic()
             ),
             constraints=tuple(
-                Statement(self._formula(each), each.getMessageString(), read_meta(each))
+                Statement(self._formula(each), read_message(each), read_meta(each))
                 for each in model.getListOfConstraints()
                 if each.isSetMath()
             ),

@@ -7,6 +7,7 @@ import libsbml
 
 from converters.identifiers import Namer
 from converters.network import Units
+from converters.sbml.markup import hidden
 from converters.units import NUMBER, Dimension, Factor, Unit, UnitDefinition
 
 # Before Level 3 these five exist in every model, unless it redefines them.
@@ -136,7 +137,7 @@ class UnitWriter:
         element = self._model.createUnitDefinition()
         element.setId(definition.id)
         if definition.name:
-            element.setName(definition.name)
+            element.setName(hidden(definition.name))
         for kind, exponent, scale, multiplier in definition.factors:
             unit = element.createUnit()
             unit.setKind(libsbml.UnitKind_forName(kind))

@@ -38,8 +38,9 @@ from converters.network import (
 from converters.sbml.bindings import reclaim_classes
 from converters.sbml.branches import Branches
 from converters.sbml.document import errors_of, message_of
+from converters.sbml.markup import revealed
 from converters.sbml.mathml import to_ast
-from converters.sbml.metadata import put_source, write_meta
+from converters.sbml.metadata import put_source, write_message, write_meta
 from converters.sbml.powers import with_plain_exponent, with_powers_kept
 from converters.sbml.stencils import Stencils
 from converters.sbml.units import UnitWriter
@@ -79,7 +80,7 @@ def write_sbml(network: Network, level: int | str = 3) -> str:
         raise UnsupportedError(f"SBML Level 2 can't express this model; Level 3 can: {causes}")
     if wanted[0] == 2:  # libSBML writes a model's creators with this prefix, and may not declare it
         document.getNamespaces().add("http://purl.org/dc/elements/1.1/", "dc")
-    return stencils.text_of(document)
+    return revealed(stencils.text_of(document))
 
 
 def _newer(network: Network, level: int) -> Iterator[str]:
@@ -229,7 +230,7 @@ class _Writer:
                 self._set_math(element, statement.formula)
                 write_meta(element, statement.meta)
                 if statement.message:
-                    element.setMessage(libsbml.XMLNode.convertStringToXMLNode(statement.message))
+                    write_message(element, statement.message)
 
     def _reaction(self, reaction: Reaction) -> None:
         element = self.model.createReaction()
