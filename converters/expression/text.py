@@ -65,6 +65,9 @@ def _text(expr: Expr, spelling: Spelling) -> tuple[str, int]:
             return f"-{within(inner, _ATOM if is_power else _PRODUCT)}", _SUM
         case Op("div", (top, bottom)):
             return f"{within(top, _PRODUCT)}/{within(bottom, _POWER)}", _PRODUCT
+        case Op("pow", (Num(10.0) as base, Num(size) as raised)) if spelling.power and size > 308:
+            # A model file's 10^400 is one number, and too large a one.
+            return f"({within(base, _ATOM)}){spelling.power}{within(raised, _ATOM)}", _POWER
         case Op("pow", (base, exponent)) if spelling.power:
             return f"{within(base, _ATOM)}{spelling.power}{within(exponent, _ATOM)}", _POWER
         case Op(name, (left, right)) if name in spelling.relations:

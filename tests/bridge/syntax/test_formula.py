@@ -2,7 +2,7 @@ import contextlib
 import math
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import bridge
@@ -125,15 +125,28 @@ PIECES = [
     "<->",
 ]
 TEXTS = st.text(max_size=30) | st.lists(st.sampled_from(PIECES), max_size=12).map("".join)
+# Few random texts are formulas, and those are short.
+ATOMS = [*VALUES, "0", "1", "2.5", "10", "400", "1e308", "∞", "5 nM", "3 kT", "2 /h", "10⁻¹", "x²"]
+SHAPES = ["{}+{}", "{}-{}", "{}*{}", "{}/{}", "{} / {}", "{}^{}", "({})", "-{}", "min({}, {})"]
+FORMULAS = st.recursive(
+    st.sampled_from(ATOMS),
+    lambda inner: st.builds(str.format, st.sampled_from([*SHAPES, "sqrt({})"]), inner, inner),
+    max_leaves=8,
+)
 
 
 @settings(max_examples=1500)
-@given(TEXTS)
+@given(TEXTS | FORMULAS)
+@example("(10)^400")
+@example("1 / 1e1^1e308")
 def test_any_text_is_a_formula_that_prints_back_or_an_error(text):
-    with contextlib.suppress(bridge.BridgeError), collected_warnings():
-        formula = parse_formula(text, VALUES)
+    with collected_warnings():
+        try:
+            formula = parse_formula(text, VALUES)
+        except bridge.BridgeError:
+            return
         again = parse_formula(show(formula).replace("/", " / "), VALUES)
-        assert number(again, VALUES) == pytest.approx(number(formula, VALUES), nan_ok=True)
+    assert number(again, VALUES) == pytest.approx(number(formula, VALUES), nan_ok=True)
 
 
 @settings(max_examples=500)
