@@ -34,7 +34,7 @@ def write_omex(
     }
     with tempfile.TemporaryDirectory(prefix="gibbsbridge-") as folder:
         for name, (text, kind) in files.items():
-            Path(folder, name).write_text(text, encoding="utf-8")
+            Path(folder, name).write_text(text, encoding="utf-8", errors="replace")
             archive.addFile(str(Path(folder, name)), f"./{name}", kind, name.endswith(".sedml"))
         made = Path(folder, "archive.omex")
         if not archive.writeToFile(str(made)):

@@ -64,6 +64,12 @@ def test_a_reference_that_libsbml_left_unescaped_is_read_as_text():
     assert network.meta.name == "a&#1;b&#xFFFFFFF;A"
 
 
+@pytest.mark.parametrize("file", ["m.toml", "m.omex"])
+def test_a_name_that_is_not_valid_unicode(file, tmp_path):
+    bridge.save(bridge.Model("caf\udce9", species={"A": 1}), tmp_path / file)
+    assert bridge.load(tmp_path / file).name.startswith("caf")
+
+
 def test_the_reported_predicate(tmp_path):
     bridge.save(FAULTS / "predicate.json", tmp_path / "m.bngl")
     lines = (tmp_path / "m.bngl").read_text().splitlines()
@@ -123,6 +129,7 @@ CASES = {
     "as_network": st.booleans(),
 }
 TOOLS = [
+    tools.in_a_model_file,
     tools.in_roadrunner,
     tools.in_copasi,
     tools.in_an_archive,

@@ -157,3 +157,10 @@ def in_gillespy2s_importer(model, folder):
     imported, _ = gillespy2.import_SBML(str(folder / "m.xml"))
     imported.timespan(np.linspace(0, 1, 2))
     return gillespy2.ODESolver(imported).run()[0]["Sink"][-1]
+
+
+def in_a_model_file(model, folder):
+    bridge.save(model, folder / "m.toml")
+    again = bridge.load(folder / "m.toml")
+    assert (again.name, again.notes) == (model.name, model.notes)
+    return in_roadrunner(again, folder)
