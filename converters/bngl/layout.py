@@ -43,9 +43,7 @@ def parts_of(text: str, place: str) -> Iterator[Block | Line]:
                 raise InputError(f"{place}:{line.number}: a file can hold only one model")
         elif word == "begin":
             block = Block(line.number, name, [])
-        elif word == "end":
-            raise InputError(f"{place}:{line.number}: the block {name!r} was never begun")
-        else:
+        elif not edge:  # a stray `end actions` says nothing, and BioNetGen passes over it
             yield line
     if block is not None:
         raise InputError(f"{place}:{block.number}: the block {block.name!r} is not closed")

@@ -153,6 +153,7 @@ begin actions
   generate_network({overwrite=>1, max_stoich=>{L=>"unlimited",},});
   simulate({method=>'ode', t_end=>2*1.5, sample_times=>[1,2,3], atol=>1E-12, rtol=>1e-10})
 end actions
+end actions
 """
 
 

@@ -49,6 +49,18 @@ def test_the_volume_of_an_object_and_of_its_json():
     assert [each["rate"] for each in model.reactions] == rates
 
 
+def test_an_energy_is_not_frozen():
+    b = Builder()
+    a = b.monomer("A", ["s"], {"s": ["u", "p"]})
+    b.initial(a(s="u"), b.parameter("A_0", 10))
+    b.energypattern("lifted", a(s="p"), b.parameter("G", 3))
+    phi, barrier = b.parameter("phi", 0.5), b.parameter("barrier", 0)
+    b.rule("flip", a(s="u") | a(s="p"), phi, barrier, energy=True)
+    b.observable("q", a(s="p"))
+    generate_equations(b.model)
+    assert q_at_2(b.model, G=0) == pytest.approx(5 * (1 - math.exp(-4)), rel=1e-5)
+
+
 def test_an_initial_condition_added_since():
     b, a, other = binding()
     b.monomer("C")
