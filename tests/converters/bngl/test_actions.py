@@ -149,6 +149,7 @@ def test_every_action_in_bionetgens_source_is_known():
     assert found == set(actions.ACTIONS)
 
 
+@pytest.mark.long
 def test_a_long_ladder_is_read_whole():
     rules = "".join(f"S{n}() -> S{n + 1}() 1\n" for n in range(102))
     text = f"begin species\nS0() 1\nend species\nbegin reaction rules\n{rules}end reaction rules\n"

@@ -53,6 +53,7 @@ def test_nothing_that_the_file_does_reaches_us(tmp_path):
         ("os.kill(os.getpid(), 9)", r"m\.py: running it crashed its process"),
     ],
 )
+@pytest.mark.long
 def test_a_file_that_ends_its_process(ending, message, tmp_path):
     write(tmp_path, {"m.py": f"import os\n{ending}\n"})
     with pytest.raises(bridge.BridgeError, match=message):
@@ -68,7 +69,7 @@ def test_a_model_in_a_package():
     [
         ("from kit.rates", {"kit/__init__.py": "from .sub.cell import model"}),
         pytest.param("from kit.rates", {}, marks=pytest.mark.long),
-        ("from ..rates", {}),
+        pytest.param("from ..rates", {}, marks=pytest.mark.long),
         pytest.param(
             "from ..rates",
             {"kit/__init__.py": "", "kit/sub/__init__.py": ""},
