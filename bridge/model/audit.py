@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from bridge.model.counts import UNKNOWN, Bare, Counts, Measure, Mixture
+from bridge.model.counts import MODEST, UNKNOWN, Bare, Counts, Measure, Mixture
 from bridge.model.dimensions import Dimensions
 from bridge.model.document import Key
 from bridge.model.scope import PARAMETER, SPECIES, VARIABLE, Scope
@@ -30,8 +30,8 @@ from converters.units import (
 )
 
 MOLAR_RATE = CONCENTRATION / TIME
-_SLOW = math.log(1e-4)
-"""A bare rate below this, beside concentrations, is likelier in M/s than in events/s."""
+_LARGE = math.log(1e4)
+"""A bare number this far from 1 is likelier to be of another unit than a plain factor."""
 
 
 class Finding(NamedTuple):
@@ -56,7 +56,7 @@ class Audit:
         for table in scope.section("complexes").values():
             known |= dict.fromkeys(table.get("states", {}), Measure(AMOUNT))
         known |= {scope.thermal: Measure(ENERGY), volume: Measure(VOLUME)}
-        self._stated = {n: replace(m.dimension, amount=0) for n, m in known.items() if not m.bare}
+        self._stated = {n: m.uncounted for n, m in known.items() if not m.bare}
         self._whole = Dimensions({}, self._stated, constants)
         for name, formula in scope.definitions.items():
             found: list[Mixture] = []
@@ -94,6 +94,8 @@ class Audit:
             found += self._counts.judged(formula, excess)
         if not self._note(key, found):
             return
+        if key[-1] == "k" and wanted == AMOUNT / TIME and not found:
+            self._doubt_if_molar(key, formula, measure)
         if not self._has_brackets(formula) and wanted is not None:
             is_explained = any(each.key == key for each in self.findings) or (
                 not measure.molar and not measure.dimension.time
@@ -109,60 +111,114 @@ class Audit:
                 if wanted is not None and (dimension != NUMBER or has_brackets(formula)):
                     self._whole.require(formula, wanted)
 
-    def is_concentration(self, formula: Expr) -> bool:
+    def _doubt_if_molar(self, key: Key, k: Expr, measure: Measure) -> None:
+        if measure.uncounted in (MOLAR_RATE, CONCENTRATION) and self._is_unconverted(measure):
+            self._doubt(
+                key,
+                f"with no reactants, {typed(k)} is taken to be in molecules/s. For M/s, write it "
+                "as the reaction's `rate`, with [X] for each species and a unit for each constant",
+            )
+
+    def is_concentration(self, key: Key, formula: Expr) -> bool:
         """Of a formula that gives a species its amount."""
         if not self._has_brackets(formula):
             return self.scope.dimensions.of(formula, literally=True) == CONCENTRATION
-        measure = self._counts.of(formula, [])
-        is_molar = replace(measure.dimension, amount=0) == CONCENTRATION
-        return is_molar and not self._is_converted_by_hand(measure)
+        measure, _ = self._measured(key, formula)
+        if measure.uncounted != CONCENTRATION:
+            return False
+        return self._stays_molar(key, formula, measure, "a concentration or a count")
 
     def is_molar_rate(self, key: Key, law: Expr) -> bool:
         """Whether a `rate` is in M/s, and not in events/s."""
         measure, found = self._measured(key, law)
         if any(each.certain for each in found):
             return False
-        is_molar = replace(measure.dimension, amount=0) == MOLAR_RATE
         if not self._has_brackets(law):
-            with self.scope.document.at(*key):
-                stated = self.scope.dimensions.of(law)
-            if (
-                stated is None
-                and is_molar
-                and measure.bare
-                and not self._is_converted_by_hand(measure)
-            ):
-                self._doubt(
-                    key,
-                    f"{typed(law)} is taken to be in events/s, not in M/s, as a bare number in it "
-                    "may be the conversion. For M/s, write each species as [X], or take the bare "
-                    "number into a constant that has a unit",
-                )
-            return stated == MOLAR_RATE
-        if not measure.bare:
-            return is_molar
-        if not measure.molar:
-            if not measure.dimension.time and -math.inf < measure.size < _SLOW:
-                self._doubt(
-                    key,
-                    f"{typed(law)} has no unit, so it is in events/s. If it is meant in M/s, give "
-                    'its constant that unit, as in "1 nM/s"',
-                )
-            return False
-        if is_molar:
-            return not self._is_converted_by_hand(measure)
-        # As in k*[A]*B, where B counts molecules; or the volume is a factor already.
-        if measure.dimension.amount > 0 or not measure.dimension.litre or measure.molar < 0:
-            return False
-        raise self.scope.document.fault(
-            key,
-            f"{typed(law)} could be in M/s or in events/s. Give each constant its unit, "
-            'as in "0.1 /s" or "1e6 /M/s"',
-        )
+            return self._is_stated_in_molar(key, law, measure)
+        either = "in M/s or in events/s"
+        if measure.uncounted == MOLAR_RATE:
+            return self._stays_molar(key, law, measure, either)
+        if not measure.bare or (measure.molar and not measure.dimension.litre):
+            return False  # its units say what it is, or the volume is a factor already
+        named = (self._counts.of(Sym(name), []) for name in names_in(law))
+        if any(each.uncounted == MOLAR_RATE for each in named) and measure.size < -MODEST:
+            raise self._ambiguous(key, law, either)
+        if measure.molar > 0 and measure.dimension.amount <= 0:  # k*[A]*B counts the B that react
+            raise self._ambiguous(key, law, either)
+        if measure.uncounted == NUMBER and -math.inf < measure.size < -_LARGE:
+            self._doubt(
+                key,
+                f"{typed(law)} has no unit, so it is in events/s. If it is meant in M/s, give "
+                'its constant that unit, as in "1 nM/s"',
+            )
+        return False
 
-    def _is_converted_by_hand(self, measure: Measure) -> bool:
-        # Where Ω is near 1 or below, a factor such as 0.5 would pass for it.
-        return measure.size > -_SLOW and self._counts.is_converted(measure)
+    def _is_stated_in_molar(self, key: Key, law: Expr, measure: Measure) -> bool:
+        """A rate with no brackets and a bare factor has always been in events/s."""
+        with self.scope.document.at(*key):
+            stated = self.scope.dimensions.of(law)
+        if stated is None and measure.uncounted == MOLAR_RATE and self._is_unconverted(measure):
+            self._doubt(
+                key,
+                f"{typed(law)} is taken to be in events/s, not in M/s, as a bare number in it "
+                "may be the conversion. For M/s, write each species as [X], or take the bare "
+                "number into a constant that has a unit",
+            )
+        return stated == MOLAR_RATE
+
+    def _stays_molar(self, key: Key, formula: Expr, measure: Measure, either: str) -> bool:
+        """Its units come to mol/L. A bare factor may be Ω, or one over a concentration."""
+        if measure.size <= MODEST and not measure.divides:
+            return True
+        if abs(measure.size - self._counts.conversion(measure)) <= MODEST < measure.size:
+            return False
+        raise self._ambiguous(key, formula, either)
+
+    def _is_unconverted(self, measure: Measure) -> bool:
+        return bool(measure.bare) and measure.size < _LARGE
+
+    def _ambiguous(self, key: Key, formula: Expr, either: str) -> Exception:
+        cure = 'Give each constant its unit, as in "10 nM", "0.1 /s" or "1e6 /M/s"'
+        return self.scope.document.fault(key, f"{typed(formula)} could be {either}. {cure}")
+
+    def _read_bare_terms(self, key: Key, formula: Expr) -> None:
+        """In K + [X] or 1 + [X]/K, a bare K is in mol/L; in K + X it is in molecules."""
+        for whole, term, other in self._counts.bare_terms(formula):
+            ratio = self._counts.of(term, []) / other
+            count = ratio.dimension.amount
+            if ratio.dimension.time or (count and ratio.molar):
+                continue
+            if ratio.molar and self._has_brackets(whole):
+                if ratio.size / ratio.molar <= 0:
+                    self._doubt(
+                        key,
+                        f"in {typed(whole)}, a number with no unit is taken for 1 mol/L or more. "
+                        'Give it its unit, as in "10 nM"',
+                    )
+                self._learn(term, other)
+            elif count and ratio.bare == Bare.NAMED and ratio.size / count > _LARGE:
+                # Not k0 + k1*X, whose constants are rates.
+                is_plain = self._counts.of(term, []).is_bare or other.is_bare
+                if is_plain and self.scope.counts_plainly(names_in(whole)):
+                    self._doubt(
+                        key,
+                        f"in {typed(whole)}, a constant with no unit is taken for far less than "
+                        "one molecule. If it is in mol/L, write [X] for each species X",
+                    )
+
+    def _learn(self, term: Expr, other: Measure) -> None:
+        """If just one bare parameter can make the term like the other, it has that dimension."""
+        known, ways = self._counts.known, []
+        for name in names_in(term):
+            if self.scope.kinds[name] == PARAMETER and (before := known[name]).is_bare:
+                for dimension in (CONCENTRATION, CONCENTRATION**-1):
+                    known[name] = Measure(dimension)
+                    if self._counts.of(term, []).uncounted == other.uncounted:
+                        ways.append((name, dimension))
+                known[name] = before
+        if len(ways) == 1:
+            name, dimension = ways[0]
+            known[name], self._stated[name] = Measure(dimension), dimension
 
     @property
     def _is_sound(self) -> bool:
@@ -175,7 +231,7 @@ class Audit:
     def _measured(self, key: Key, formula: Expr) -> tuple[Measure, list[Mixture]]:
         for name in bracketed_in(formula):
             measure = self._counts.known.get(name, UNKNOWN)
-            dimension = replace(measure.dimension, amount=0)
+            dimension = measure.uncounted
             if dimension == CONCENTRATION:
                 cause = f"{name} is a concentration already; leave the brackets out"
             elif dimension != NUMBER:
@@ -185,9 +241,12 @@ class Audit:
                     f"{name} is a parameter with no unit. If it is a concentration, leave the "
                     'brackets out; if it is an amount, give it a unit, as in "100 molecules"'
                 )
+            elif self.scope.kinds[name] != VARIABLE and measure == Measure():
+                cause = f"{name} is a plain number, and brackets go round an amount"
             else:
                 continue
             raise self.scope.document.fault(key, f"[{name}]: {cause}")
+        self._read_bare_terms(key, formula)
         found: list[Mixture] = []
         return self._counts.of(formula, found), found
 
@@ -207,7 +266,8 @@ class Audit:
             self.findings.append(Finding(key, str(error), True))
 
     def _doubt(self, key: Key, cause: str) -> None:
-        self.findings.append(Finding(key, cause, False))
+        if all(each.key != key for each in self.findings):
+            self.findings.append(Finding(key, cause, False))
 
     def _note(self, key: Key, found: list[Mixture]) -> bool:
         """Keep the worst of a formula's mixtures, and say whether it may still run."""
@@ -231,9 +291,11 @@ class Audit:
         better = rewrite(part, cured)
         if not counted or key[0] == "parameters":
             return "; make both counts, or both concentrations"
+        has_volume = any(self._stated.get(name) == VOLUME for name in names_in(part))
         return (
             ": a species in a formula is a count of molecules. "
-            f"For its concentration, write [{next(iter(counted))}], as in {_with_units(better)}"
+            f"For its concentration, write [{next(iter(counted))}], "
+            + ("without the volume" if has_volume else f"as in {_with_units(better)}")
         )
 
 

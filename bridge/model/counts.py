@@ -5,17 +5,17 @@ hand, so each part of a formula is measured together with the size of its bare f
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
 from bridge.syntax.formula import BRACKETS, has_brackets
 from converters.dimensions import SAME_AS_ARGUMENTS, powers_in
-from converters.expression import Expr, Num, Op, Sym, names_in, number
+from converters.expression import Expr, Num, Op, Sym, names_in, number, walk
 from converters.units import CONCENTRATION, NUMBER, Dimension
 
-_MODEST = math.log(100)
+MODEST = math.log(100)
 """A factor within this of 1, like the 2 of 2*K, converts nothing."""
 
 
@@ -34,6 +34,8 @@ class Measure:
     bare: Bare = Bare.NONE
     size: float = 0.0
     """The logarithm of the bare factors' product; NaN where it is not known."""
+    divides: bool = False
+    """A small bare number is a divisor, as a concentration in mol/L would be."""
 
     @classmethod
     def of_bare(cls, value: float, bare: Bare) -> "Measure":
@@ -41,10 +43,12 @@ class Measure:
 
     def __mul__(self, other: "Measure") -> "Measure":
         dimension = (self.dimension * other.dimension).rounded()
-        return Measure(dimension, max(self.bare, other.bare), self.size + other.size)
+        bare, divides = max(self.bare, other.bare), self.divides or other.divides
+        return Measure(dimension, bare, self.size + other.size, divides)
 
     def __pow__(self, power: float) -> "Measure":
-        return Measure((self.dimension**power).rounded(), self.bare, self.size * power)
+        divides = self.divides or (power < 0 and self.size < 0)
+        return Measure((self.dimension**power).rounded(), self.bare, self.size * power, divides)
 
     def __truediv__(self, other: "Measure") -> "Measure":
         return self * other**-1
@@ -53,6 +57,10 @@ class Measure:
     def molar(self) -> float:
         """The power of concentration. The mole of kcal/mol is none."""
         return self.dimension.mole + self.dimension.kcal
+
+    @property
+    def uncounted(self) -> Dimension:
+        return replace(self.dimension, amount=0)
 
     @property
     def is_bare(self) -> bool:
@@ -65,6 +73,7 @@ class Measure:
 
 
 UNKNOWN = Measure(NUMBER, Bare.NAMED, math.nan)
+_ONE = Measure(NUMBER, Bare.NUMBERS)
 
 
 class Mixture(NamedTuple):
@@ -112,22 +121,39 @@ class Counts:
         if stated and stated[0][1].bare == Bare.NONE:
             closed = [part for _, part in stated if part.bare == Bare.NONE]
             return next((part for part in closed if part.dimension != NUMBER), closed[0])
-        if Measure(NUMBER, Bare.NUMBERS) in parts:  # what is added to 1 is a plain number
-            return Measure(NUMBER, Bare.NUMBERS)
+        if _ONE in parts:  # what is added to 1 is a plain number
+            return _ONE
         if stated:
             return stated[0][1]
         return replace(max(parts, key=lambda p: p.size), bare=max(p.bare for p in parts))
 
+    def bare_terms(self, formula: Expr) -> Iterator[tuple[Expr, Expr, Measure]]:
+        """Each sum's terms that have a bare factor, with a term beside them that is in no doubt.
+
+        Inner sums come first, as (sum, term, the measure of the other term).
+        """
+        for node in reversed(list(walk(formula))):
+            if isinstance(node, Op) and node.name in SAME_AS_ARGUMENTS:
+                parts = [self.of(arg, []) for arg in node.args]
+                sure = [p for p in parts if not p.bare] or [p for p in parts if p == _ONE]
+                for arg, part in zip(node.args, parts) if sure else ():
+                    if part.bare and math.isfinite(part.size):
+                        yield node, arg, sure[0]
+
+    def conversion(self, measure: Measure) -> float:
+        """The logarithm of the factor that would turn its moles into counts."""
+        litres = measure.dimension.litre * math.log(self._litres)
+        return measure.molar * math.log(self._per_mole) - litres
+
     def is_converted(self, measure: Measure) -> bool:
-        """Whether its bare factors come nearer to turning moles into counts than to 1."""
-        needed = measure.molar * math.log(self._per_mole)
-        needed -= measure.dimension.litre * math.log(self._litres)
+        """Whether its bare factors come nearer to that conversion than to 1."""
+        needed = self.conversion(measure)
         return abs(needed) < 1e-6 or measure.size / needed > 0.5
 
     def judged(self, part: Expr, measure: Measure) -> Iterable[Mixture]:
         """The part, if this measure of it should be a plain number and is a mixture instead."""
         if measure.is_mixed and math.isfinite(measure.size) and not self.is_converted(measure):
-            modest = abs(measure.size) <= _MODEST * abs(measure.molar)
+            modest = abs(measure.size) <= MODEST * abs(measure.molar)
             yield Mixture(part, measure.bare != Bare.NAMED and modest)
 
 

@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from bridge.model.dimensions import Dimensions
@@ -108,12 +108,18 @@ class Scope:
         self.note_if_tiny(key, expr)
         return Amount(expr, is_concentration)
 
+    def counts_plainly(self, names: Iterable[str]) -> bool:
+        """Whether these are in molecules, in a file that has given no thought to its `units`."""
+        return (
+            self.scale.molecules == 1
+            and "amount" not in self.section("units")
+            and self._uncounted.isdisjoint(names)
+        )
+
     def note_if_tiny(self, key: Key, amount: Expr) -> None:
         names = names_in(amount)
         if (
-            self.scale.molecules != 1
-            or "amount" in self.section("units")
-            or not self._uncounted.isdisjoint(key[1:])
+            not self.counts_plainly(map(str, key[1:]))
             or any(self.kinds[name] != PARAMETER for name in names)
             or not 0 < number(amount, self.values) < _TINY
         ):

@@ -206,7 +206,7 @@ def _setting(scope: Scope, audit: Audit, volumes: Volumes, key: Key, value: Any)
         raise scope.document.fault(key, unknown("parameter or species", name, scope.kinds))
     if kind == SPECIES:
         formula = scope.formula(key, value, kinds)
-        is_concentration = audit.is_concentration(formula)
+        is_concentration = audit.is_concentration(key, formula)
         audit.expect(key, formula, CONCENTRATION if is_concentration else AMOUNT)
         formula = volumes.written_out(key, formula)
         scope.check_size(key, formula, "an amount")

@@ -158,8 +158,8 @@ def _drafted(facts: Facts, candidates: Sequence[Candidate], included: bool) -> M
     data = _head(draft) | {key: table for key, table in tables.items() if table}
     networks = (rest,) if included else ()
     model = Model.from_document(Document(data, networks=networks))
-    if not model.slips:
+    if not (model.slips or model.findings):
         return model
-    # Its tiny amounts are the network's own, and no slip: a stated unit says so.
+    # Its tiny numbers are the network's own, and no slip: a stated unit says so.
     units = {"amount": "molecule", **data.get("units", {})}
     return Model.from_document(Document(data | {"units": units}, networks=networks))

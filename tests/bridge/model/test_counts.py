@@ -19,6 +19,7 @@ PARAMETERS = {
     "n": 2.5,
     "a": 2,
     "bare_K": 6,
+    "tiny": 1e-8,
     "N": "6 molecules",
     "omega": "6.02214076e23*volume",
     "per_nM": "0.602214076 molecules/nM",
@@ -122,6 +123,22 @@ def test_a_doubt_is_one_warning(formula):
 
 
 @pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("a/(1 + (R/tiny)^2)", r"far less than one molecule.* write \[X\]"),
+        ("a*R^n/(tiny^n + R^n)", "far less than one molecule"),
+        ("a/(1 + ([R]/bare_K)^2)", 'taken for 1 mol/L or more.* "10 nM"'),
+        ("a*[R]/(10 + [R])", "taken for 1 mol/L or more"),
+        ("0.5*k*[R]", "taken to be in molecules/s.* `rate`"),
+    ],
+)
+def test_a_bare_constant_of_the_other_kind(formula, message):
+    with pytest.warns(bridge.BridgeWarning, match=message) as caught:
+        bridge.expand(model_with(formula))
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
     ("formula", "value"),
     [
         ("a/(1 + ([R]/K)^n)", 1),
@@ -132,6 +149,8 @@ def test_a_doubt_is_one_warning(formula):
         ("a/(1 + R/(K*per_nM))", 1),
         ("a/(1 + R*(1.660539 nM)/K)", 1),
         ("a*R/(bare_K + R)", 2 * 1e-8 * OMEGA / (6 + 1e-8 * OMEGA)),
+        ("a/(1 + ([R]/tiny)^2)", 1),
+        ("tiny + a*M", 1e-8),
         ("k*R/N", 2e-8 * OMEGA / 6),
         ("k*exp(e*M/RT)", 2),
         ("k*[R]/([R] + K*(1 + M/100))", 1),
