@@ -268,10 +268,12 @@ class _Scheduler:
             isinstance(node, Op) and node.name in ("eq", "ne") and self.timeline.has_time(node)
             for node in walk(trigger)
         )
-        if self.timeline.is_threshold(trigger) and not equal:
+        # libRoadRunner cancels such an event, if time triggers it, when another is carried out.
+        waiting = event.delay is not None and not event.persistent
+        if self.timeline.is_threshold(trigger) and not (equal or waiting):
             return event
         switched = self._switched(trigger, f"event {event.id!r}", instants=True)
-        return replace(event, trigger=switched) if equal or self.stochastic else event
+        return replace(event, trigger=switched) if equal or waiting or self.stochastic else event
 
     def _switched(self, formula: Expr, place: str, instants: bool) -> Expr:
         def switch(node: Expr) -> Expr | None:

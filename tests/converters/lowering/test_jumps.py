@@ -7,6 +7,7 @@ import pytest
 
 import bridge
 from tests.converters.lowering.doses import PULSES, after_doses, after_infusions, dosed, event
+from tests.support import mathml
 
 ENGINES = ["roadrunner", "copasi", "pysb", "gillespy2"]
 
@@ -38,6 +39,18 @@ def test_a_dose_that_sets_the_time_of_the_next(engine):
     model = dosed(events=event("time == due", P="P + 10", due="due + 23.7"), due=5)
     right = after_doses(5 + 23.7 * np.arange(5))
     assert at_100(model, engine) == pytest.approx(right, rel=1e-5)
+
+
+@pytest.mark.parametrize("engine", ["roadrunner", "copasi"])
+def test_two_delayed_events_that_are_not_persistent(engine):
+    events = "".join(
+        event("time > 1", name, P="P + 10")
+        .replace('persistent="true"', 'persistent="false"')
+        .replace('TriggerTime="true"', 'TriggerTime="false"')
+        .replace("</trigger>", f"</trigger><delay>{mathml(delay)}</delay>")
+        for name, delay in (("late", "9"), ("early", "4"))
+    )
+    assert at_100(dosed(events=events), engine) == pytest.approx(after_doses([5, 10]), rel=1e-5)
 
 
 @pytest.mark.parametrize("engine", ["roadrunner", "copasi", "pysb"])
