@@ -6,8 +6,8 @@ import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
-from tests.conformance import routes, suite
-from tests.conformance.routes import REFUSED, RIGHT, ROUTES, WRONG
+from tests.conformance import published, routes, suite
+from tests.conformance.routes import REFUSED, RIGHT, ROUTES, WARNED, WRONG
 from tests.support import rewrite_table
 
 STOCHASTIC = "engine `native`"
@@ -18,8 +18,9 @@ def tasks(chosen):
     for route in filter(chosen, ROUTES):
         for case in suite.semantic_cases():
             yield route, case.kind, case.name, routes.run_case, (case, route)
-        for path in suite.biomodels():
-            yield route, "BioModels", path.stem, routes.run_biomodel, (path, route)
+    for path in suite.biomodels():
+        for route in filter(chosen, ROUTES):
+            yield route, "BioModels", path.stem, published.run_biomodel, (path, route)
     for case in suite.stochastic_cases() if chosen(STOCHASTIC) else ():
         yield STOCHASTIC, case.kind, case.name, routes.run_stochastic, (case,)
 
@@ -31,11 +32,14 @@ def carry_out(task):
 
 def table(counts):
     groups = list(dict.fromkeys(group for _, group, _ in counts))
-    lines = ["| Route | Cases | Right | Refused | Wrong |", "| --- | --- | ---: | ---: | ---: |"]
+    lines = [
+        "| Route | Cases | Right | Warned | Refused | Wrong |",
+        "| --- | --- | ---: | ---: | ---: | ---: |",
+    ]
     for route in dict.fromkeys(route for route, *_ in counts):
         label = route
         for group in groups:
-            row = [counts[route, group, outcome] for outcome in (RIGHT, REFUSED, WRONG)]
+            row = [counts[route, group, outcome] for outcome in (RIGHT, WARNED, REFUSED, WRONG)]
             if any(row):
                 lines.append(f"| {label} | {group} | {' | '.join(map(str, row))} |")
                 label = ""
@@ -54,19 +58,11 @@ def main():
     counts = Counter()
     with ProcessPoolExecutor() as pool:
         chosen = tasks(lambda route: re.search(options.route, route))
-        for route, group, name, verdict in pool.map(carry_out, chosen, chunksize=4):
-            if verdict is not None:
-                counts[route, group, verdict.outcome] += 1
-                if verdict.outcome == WRONG or (options.refusals and verdict.outcome == REFUSED):
-                    print(
-                        verdict.outcome,
-                        route,
-                        group,
-                        name,
-                        " ".join(verdict.reason.split())[:300],
-                        sep="\t",
-                        flush=True,
-                    )
+        for route, group, name, verdict in pool.map(carry_out, chosen, chunksize=len(ROUTES)):
+            counts[route, group, verdict.outcome] += 1
+            if verdict.outcome != RIGHT and (options.refusals or verdict.outcome != REFUSED):
+                reason = " ".join(verdict.reason.split())[:300]
+                print(verdict.outcome, route, group, name, reason, sep="\t", flush=True)
     print(table(counts))
     if not options.route:
         rewrite_table("conformance.md", table(counts))

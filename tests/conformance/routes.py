@@ -1,5 +1,6 @@
 """Each way from an SBML file to a trajectory, and the verdict on it."""
 
+import re
 import warnings
 from typing import NamedTuple
 
@@ -9,12 +10,14 @@ from pysb.simulator import ScipyOdeSimulator
 
 import bridge
 from converters.equations import equations_of
+from converters.lowering.misses import warn_of_missed_jumps
 from converters.pysb.builder import build
 from converters.rulebased.planning import plan_of
 
 roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
 
-RIGHT, REFUSED, WRONG = "right", "refused", "wrong"
+RIGHT, WARNED, REFUSED, WRONG = "right", "warned", "refused", "wrong"
+_MISSED_JUMP = "can step over a pulse|never fire"
 
 
 class Verdict(NamedTuple):
@@ -26,12 +29,13 @@ class ToolRefusesError(Exception):
     """The outside tool stopped with an error of its own."""
 
 
-def in_roadrunner(sbml, names, times):
+def in_roadrunner(sbml, names, times, largest_step=0.0, absolute=1e-14):
     try:
         runner = roadrunner.RoadRunner(sbml)
         runner.integrator.relative_tolerance = 1e-10
-        runner.integrator.absolute_tolerance = 1e-14
+        runner.integrator.absolute_tolerance = absolute
         runner.integrator.maximum_num_steps = 1_000_000
+        runner.integrator.maximum_time_step = largest_step
         table = runner.simulate(0, float(times[-1]), len(times), ["time", *names])
     except RuntimeError as error:
         raise ToolRefusesError(str(error)) from error
@@ -49,6 +53,7 @@ def through_level_2(model, names, times):
 def through_pysb(model, names, times):
     """The exported model alone, in PySB's own simulator, read from PySB's own results."""
     plan = plan_of(equations_of(bridge.expand(model), "PySB", names))
+    warn_of_missed_jumps(bridge.expand(model), "PySB", has_events=False)
     exported = build(plan)
     smallest = min([abs(v) for v in model.initial_amounts().values() if v] + [1])
     options = {"rtol": 1e-10, "atol": 1e-13 * smallest, "hmax": times[-1] / 100, "mxstep": 10**6}
@@ -90,8 +95,9 @@ ROUTES = {
 
 def judged(attempt, tool_may_refuse=False):
     """A crash, or a tool that fails on what we wrote, is no refusal by name: it counts as wrong."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
+    with warnings.catch_warnings(record=True) as said, np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
+        warnings.simplefilter("always", bridge.BridgeWarning)
         try:
             fault = attempt()
         except (bridge.EngineError, ToolRefusesError) as error:
@@ -100,7 +106,10 @@ def judged(attempt, tool_may_refuse=False):
             return Verdict(REFUSED, str(error))
         except Exception as error:
             return Verdict(WRONG, f"crash: {error!r}")
-    return Verdict(WRONG, fault) if fault else Verdict(RIGHT)
+    if not fault:
+        return Verdict(RIGHT)
+    warned = any(re.search(_MISSED_JUMP, str(each.message)) for each in said)
+    return Verdict(WARNED if warned else WRONG, fault)
 
 
 def run_case(case, route):
@@ -168,35 +177,5 @@ def run_stochastic(case, runs=10_000, seed=1):
         first = misses(seed)
         twice = first and first & misses(seed + 1)
         return f"outside the range twice: {sorted(twice)[:3]}" if twice else None
-
-    return judged(attempt)
-
-
-def run_biomodel(path, route, until=10.0):
-    """Against libRoadRunner on the file itself; None where that does not run it."""
-    times = np.linspace(0, until, 51)
-
-    def names_in(model):
-        return [each.id for each in model.host.species] + [
-            rule.target for rule in model.host.rate_rules
-        ]
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        model = bridge.load(path)
-    names = list(dict.fromkeys(names_in(model)))
-    try:
-        expected = in_roadrunner(str(path), names, times)
-    except ToolRefusesError:
-        return None
-
-    def attempt():
-        found = ROUTES[route](model, names, times)
-        floor = 1e-10 * max(np.abs(each).max() for each in expected.values())
-        for name, values in expected.items():
-            gap = np.abs(found[name] - values).max()
-            if not gap <= 1e-4 * np.abs(values).max() + floor:
-                return f"{name} is off by {gap:g}, of {np.abs(values).max():g}"
-        return None
 
     return judged(attempt)

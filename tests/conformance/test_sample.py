@@ -1,13 +1,11 @@
 """A sample of what `make conformance` runs in full."""
 
-import warnings
-
 import libsbml
 import pytest
 
 import bridge
 from converters.expression import Op, number, rewrite, show, walk
-from tests.conformance import routes, suite
+from tests.conformance import published, routes, suite
 from tests.conformance.routes import REFUSED, RIGHT, ROUTES, WRONG
 from tests.conformance.suite import needs_biomodels, needs_suite
 
@@ -106,11 +104,20 @@ def test_stochastic_cases(case):
 
 
 @needs_biomodels
-@pytest.mark.parametrize("route", ["SBML → libRoadRunner", "PySB → ScipyOdeSimulator"])
-def test_biomodels(route):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        verdicts = {path.stem: routes.run_biomodel(path, route) for path in suite.biomodels()[::4]}
-    outcomes = [each.outcome for each in verdicts.values() if each]
+def test_biomodels():
+    verdicts = {
+        (path.stem, route): published.run_biomodel(path, route)
+        for path in suite.biomodels()[::4]
+        for route in ("SBML → libRoadRunner", "PySB → ScipyOdeSimulator")
+    }
+    outcomes = [each.outcome for each in verdicts.values()]
     assert WRONG not in outcomes, verdicts
     assert outcomes.count(RIGHT) > len(outcomes) / 2
+
+
+@needs_biomodels
+@pytest.mark.parametrize("number", [164, 596, 606, 808, 816, 828, 879])
+def test_biomodels_with_pulses_doses_or_stray_faults(number):
+    path = next(each for each in suite.biomodels() if each.stem.endswith(str(number)))
+    for engine in ("roadrunner", "pysb" if number > 800 else "copasi"):
+        assert published.run_biomodel(path, f"engine `{engine}`") == (RIGHT, "")
