@@ -152,12 +152,16 @@ class Form(ABC):
 
     def amount(self, amount: Amount, name: str, fixed: bool = False) -> Expr:
         names = names_in(amount.value)
+        counted = self.whole and not fixed and self.model.scale.molecules == 1
         if not amount.is_concentration:
             return amount.value if names else Num(self.model.amount(amount))
         if not all(each in self.model.parameters for each in names):
-            return amount.value * self.omega
+            if not counted:
+                return amount.value * self.omega
+            warn(f"{name}: what an event sets is rounded to whole molecules for SSA")
+            return Op("floor", (amount.value * self.omega + 0.5,))
         molecules = self.model.amount(amount)
-        if self.whole and not fixed and self.model.scale.molecules == 1 and not is_whole(molecules):
+        if counted and not is_whole(molecules):
             warn(f"{name}: {molecules:.6g} molecules are rounded to {round(molecules)} for SSA")
             return Num(float(round(molecules)))
         return amount.value * self.omega if names else Num(molecules)

@@ -17,7 +17,7 @@ from bridge.model.scope import PARAMETER, SPECIES, VARIABLE, Scope
 from bridge.syntax.formula import BRACKETS, bracketed_in, has_brackets, typed
 from bridge.syntax.quantities import describe
 from converters.errors import InputError
-from converters.expression import Expr, Num, Op, Sym, names_in, rewrite
+from converters.expression import Expr, Num, Op, Sym, names_in, rewrite, walk
 from converters.units import (
     AMOUNT,
     AVOGADRO,
@@ -246,6 +246,14 @@ class Audit:
             else:
                 continue
             raise self.scope.document.fault(key, f"[{name}]: {cause}")
+        for node in walk(formula):
+            is_rounding = isinstance(node, Op) and node.name in ("floor", "ceil")
+            if is_rounding and has_brackets(node) and self._counts.of(node, []).molar:
+                raise self.scope.document.fault(
+                    key,
+                    f"{_with_units(node)} would round to whole mol/L. Divide by a concentration "
+                    "first. Under SSA, what an event sets is rounded to molecules for you",
+                )
         self._read_bare_terms(key, formula)
         found: list[Mixture] = []
         return self._counts.of(formula, found), found

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from bridge.model.audit import MOLAR_RATE, Audit
+from bridge.model.audit import MOLAR_RATE, Audit, Finding
 from bridge.model.document import Key
 from bridge.model.parts import Amount, Pool, Process, Readout, Tally, TimedEvent
 from bridge.model.scope import ANY_VALUE, OBSERVABLE, PARAMETER, SPECIES, VARIABLE, Scope
@@ -212,7 +212,11 @@ def _setting(scope: Scope, audit: Audit, volumes: Volumes, key: Key, value: Any)
         scope.check_size(key, formula, "an amount")
         scope.note_if_tiny(key, formula)
         if is_concentration and not volumes.holds(name):
-            return Amount(formula * volumes.omega(key, [name], "a concentration"))
+            try:
+                return Amount(formula * volumes.omega(key, [name], "a concentration"))
+            except UnsupportedError:  # the file still opens, and is refused when it is run
+                cause = f"{name} has no volume or no unit of amount; set it to a count"
+                audit.findings.append(Finding(key, cause, is_fault=True))
         return Amount(formula, is_concentration)
     if kind != PARAMETER or name == volumes.name:
         what = "the volume" if name == volumes.name else f"a {kind}"

@@ -12,7 +12,7 @@ from converters.equations import Equations, equations_of
 from converters.errors import EngineError
 from converters.lowering.jumps import Schedule, schedule_of, schedule_of_triggers
 from converters.lowering.switching import settings_of, with_switches_free, with_switching_events
-from converters.lowering.witnesses import with_witnesses
+from converters.lowering.witnesses import with_event_witnesses, with_witnesses
 from converters.network import Network
 from converters.segments import Advance, Change, run_in_segments
 from converters.stochastic import check_steady_propensities, check_stochastic, check_whole
@@ -57,6 +57,8 @@ class Solver(ABC):
             check_steady_propensities(equations, self.target)
             network, self._faults = with_witnesses(_in_molecules(network), equations)
             if self.has_events_in_ssa:
+                network, faults = with_event_witnesses(network)
+                self._faults |= faults
                 network = with_switching_events(schedule_of_triggers(network, task.until))
         else:
             self.schedule = schedule_of(network, task.until, self.has_events)

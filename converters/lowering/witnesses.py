@@ -12,7 +12,15 @@ from converters.equations import Equations
 from converters.expression import ONE, ZERO, Expr, Num, Op, Sym, mul, names_in
 from converters.identifiers import Namer
 from converters.massaction import divided
-from converters.network import MassAction, Network, Participant, Reaction, Species
+from converters.network import (
+    Assignment,
+    Event,
+    MassAction,
+    Network,
+    Participant,
+    Reaction,
+    Species,
+)
 from converters.stochastic import propensity, whole_changes
 
 _AT_ONCE = 1e30
@@ -63,6 +71,30 @@ def with_witnesses(network: Network, equations: Equations) -> tuple[Network, dic
     witnesses = (Species(name, network.compartments[0].id, ZERO) for name in faults)
     species = (*network.species, *witnesses)
     return replace(network, species=species, reactions=tuple(reactions)), faults
+
+
+def with_event_witnesses(network: Network) -> tuple[Network, dict[str, str]]:
+    """For an SSA that carries out events itself, and would round what they set."""
+    namer, faults = Namer(network.ids), {}
+    counted = {each.id for each in network.species} - network.boundary
+
+    def witnessed(event: Event) -> Event:
+        checks = []
+        for each in event.assignments:
+            if each.target in counted and not isinstance(each.value, Num):
+                name = namer.fresh("witness")
+                faults[name] = (
+                    f"event {event.id!r} gave {each.target!r} an amount that is fractional or "
+                    "negative, which SSA can't take. Use --method ode"
+                )
+                nearest = Op("max", (ZERO, Op("floor", (each.value + 0.5,))))
+                off = Op("gt", (Op("abs", (each.value - nearest,)), (nearest + 1) * 1e-12))
+                checks.append(Assignment(name, Op("piecewise", (ONE, off, Sym(name)))))
+        return replace(event, assignments=(*event.assignments, *checks))
+
+    events = tuple(map(witnessed, network.events))
+    witnesses = (Species(name, network.compartments[0].id, ZERO) for name in faults)
+    return replace(network, species=(*network.species, *witnesses), events=events), faults
 
 
 def _magnitude(formula: Expr) -> Expr:

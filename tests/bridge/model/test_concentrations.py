@@ -220,3 +220,29 @@ def test_an_included_species_is_in_its_own_compartment(tmp_path):
     assert (float(end["a"]), float(end["b"])) == pytest.approx((1000, 1000))
     with pytest.raises(bridge.UnsupportedError, match="cell, medium, not in one volume"):
         bridge.Model(include=include, observables={"both": "A + B", "c": "[both]"})
+
+
+def dosed(value):
+    return bridge.Model(
+        species={"D": 7},
+        reactions={"clear": {"equation": "D ->", "k": 1e-12}},
+        events=[{"at": 1, "set": {"D": value}}],
+    )
+
+
+@pytest.mark.parametrize("engine", ["native", "roadrunner", "copasi"])
+def test_a_dose_is_rounded_for_ssa(engine):
+    with pytest.warns(bridge.BridgeWarning, match="rounded to whole molecules"):
+        found = bridge.simulate(dosed("[D] + 1 uM"), 2, 2, engine, "ssa", seed=1)
+    assert float(found["D"][0, -1]) == pytest.approx(7 + 602)
+
+
+@pytest.mark.parametrize("engine", ["native", "roadrunner", "copasi"])
+def test_a_fraction_of_a_count_is_not_rounded(engine):
+    with pytest.raises(bridge.BridgeError, match="fractional"):
+        bridge.simulate(dosed("D/2"), 2, 2, engine, "ssa", seed=1)
+
+
+def test_the_floor_of_a_concentration_is_refused():
+    with pytest.raises(bridge.InputError, match="would round to whole mol/L"):
+        dosed("floor([D] + 1 uM)")
