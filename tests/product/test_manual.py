@@ -13,12 +13,21 @@ import sys
 import pytest
 
 import bridge
-from tests.conformance.suite import biomodel, needs_biomodels
+from tests.conformance.suite import BIOMODELS, biomodel
 from tests.support import ROOT, command
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+PAGES = [ROOT / "README.md", *MANUAL]
 BLOCK = re.compile(r"^```(console|toml|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-MARKS = {"import": [needs_biomodels]}
+PUBLISHED = re.compile(r"BIOMD(\d+)\.xml")
+
+
+def fetch_published(block, folder):
+    """Skips from the first block that needs BioModels, so that those before it always run."""
+    for number in set(PUBLISHED.findall(block)):
+        if BIOMODELS is None:
+            pytest.skip("BIOMODELS_DIR is not set")
+        shutil.copy(biomodel(int(number)), folder)
 
 
 def check_console(block, folder):
@@ -40,17 +49,16 @@ def check_console(block, folder):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.stem, marks=MARKS.get(page.stem, []))
+        pytest.param(page, id=page.stem)
         for page in PAGES
         if BLOCK.search(page.read_text(encoding="utf-8"))
     ],
 )
 def test_page(page, tmp_path):
-    if page.stem == "import":
-        shutil.copy(biomodel(183), tmp_path)
     blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
     snippets = []
     for (kind, text), (following, _) in zip(blocks, [*blocks[1:], ("", "")]):
+        fetch_published(text, tmp_path)
         if kind == "toml":
             named = re.match(r"# (\w+\.toml)", text)
             path = tmp_path / (named[1] if named else "unnamed.toml")
@@ -62,6 +70,36 @@ def test_page(page, tmp_path):
             snippets.append(text)
             if following != "python":
                 subprocess.run([sys.executable, "-c", "".join(snippets)], cwd=tmp_path, check=True)
+
+
+def opens_with_a_task_and_an_example(text):
+    opening = re.split(r"^## ", text, flags=re.MULTILINE)[0]
+    prose = re.match(r"# .+\n\n[\[*`]?\w", opening)
+    blocks = BLOCK.findall(opening)
+    return bool(prose) and any(kind != "console" or body.startswith("$ ") for kind, body in blocks)
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.stem)
+def test_opening(page):
+    assert opens_with_a_task_and_an_example(page.read_text(encoding="utf-8")), (
+        f"{page.name} needs its task in prose under the title, then a console, toml or python "
+        "block, before its first ## heading"
+    )
+
+
+@pytest.mark.parametrize(
+    "opening",
+    [
+        "```console\n$ gibbsbridge examples\n```\n\nA task.",
+        "| A table |\n\n```python\npass\n```",
+        "A task.\n\n## A heading\n\n```python\npass\n```",
+        "A task.\n\n```sh\nmake\n```",
+        "A task.\n\n```console\nno command\n```",
+    ],
+    ids=["block first", "table first", "block too late", "block not run", "no command"],
+)
+def test_a_bad_opening_is_caught(opening):
+    assert not opens_with_a_task_and_an_example(f"# Title\n\n{opening}\n")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
