@@ -107,7 +107,8 @@ def _hints(model: Model, left_out: set[str]) -> list[tuple[Expr, Dimension]]:
 
 
 def _notes(model: Model, explanation: str, infinite: set[str]) -> str:
-    paragraphs = [model.notes]
+    # A model's notes are plain text, and a network takes "<notes" at the start for markup.
+    paragraphs = [" " * model.notes.startswith("<notes") + model.notes]
     for complex_ in model.complexes.values():
         energy = show(as_formula(complex_, complex_.terms))
         if len(energy) < 4000:

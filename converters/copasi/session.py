@@ -136,6 +136,8 @@ class Session:
     def add_plot(self, title: str, ids: Sequence[str]) -> None:
         """A plot of these against time, which opens when the time course is run."""
         copasi, model = self.copasi, self.data.getModel()
+        # COPASI would write a control character into its file as it is.
+        title = "".join(each if each.isprintable() else " " for each in title)
         plot = self.data.getPlotDefinitionList().createPlotSpec(title, copasi.CPlotItem.plot2d)
         time = model.getValueReference().getCN()
         for name, (reference, _) in zip(ids, self.references(ids)):

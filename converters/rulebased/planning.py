@@ -24,7 +24,7 @@ from converters.rulebased.annotations import annotate
 from converters.rulebased.assumptions import keep_undecided
 from converters.rulebased.clock import keep_time
 from converters.rulebased.formulas import IN_CONSTANTS, IN_RATES, simplified, with_plain_conditions
-from converters.rulebased.names import RESERVED, is_refused
+from converters.rulebased.names import REFUSED_STARTS, RESERVED, is_refused
 from converters.rulebased.patterns import SITE_STATES, Pattern, SpeciesTable
 from converters.rulebased.plan import Plan, PlannedRule
 from converters.rulebased.symmetry import symmetry
@@ -82,7 +82,7 @@ class _Planner:
         return self.plan
 
     def _fresh(self, wanted: str) -> str:
-        return self.namer.fresh("x" * wanted.startswith("_") + plain(wanted))
+        return self.namer.fresh("x" * plain(wanted).startswith(REFUSED_STARTS) + plain(wanted))
 
     def _declare_species(self) -> None:
         """PySB has one namespace. The id goes to the observable, since results carry its name."""
