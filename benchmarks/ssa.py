@@ -13,10 +13,10 @@ from benchmarks.measuring import Row, in_own_process, ratio_row, require, timed,
 from bridge.engines import ENGINES
 from bridge.engines.base import network_to_run
 from bridge.forms import expand
-from converters.definitions import values_at_start
-from converters.expression import Num, substitute
 from converters.lowering.solver import Task
-from converters.transform import reaction_with
+from converters.network.definitions import values_at_start
+from converters.network.expression import Num, substitute
+from converters.network.transform import reaction_with
 from tests.support import chain
 
 Runner = Callable[[float, int], Any]

@@ -13,10 +13,10 @@ from bridge.model.model import Model
 from bridge.syntax.formula import NAME
 from converters.equations import equations_of
 from converters.errors import InputError, abridged, warn
-from converters.expression import names_in
+from converters.network.expression import names_in
+from converters.network.transform import renamed
 from converters.pysb.builder import components_of, install
 from converters.rulebased.planning import plan_of
-from converters.transform import renamed
 
 
 class _Assumed(str):

@@ -18,8 +18,8 @@ from bridge.model.parts import Complex
 from bridge.model.states import allowed_states
 from bridge.model.steps import indicator, steps_of
 from converters.errors import InputError, unknown
-from converters.expression import evaluate, show
-from converters.identifiers import Namer
+from converters.network.expression import evaluate, show
+from converters.network.identifiers import Namer
 
 _GRID_POINTS = 400
 _DEFAULT_FACTOR = 100

@@ -13,8 +13,8 @@ from bridge.model.model import Model
 from bridge.syntax.formula import parse_formula
 from bridge.syntax.quantities import describe
 from converters.errors import InputError, LimitError
-from converters.expression import Expr, Num, names_in, number, walk
-from converters.units import CONCENTRATION, NUMBER, Dimension
+from converters.network.expression import Expr, Num, names_in, number, walk
+from converters.network.units import CONCENTRATION, NUMBER, Dimension
 
 MAX_SCAN_POINTS = 100_000
 

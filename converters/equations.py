@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from converters.definitions import depending_on, in_order, needed_by, with_defined
 from converters.errors import InputError, UnsupportedError, warn
-from converters.expression import (
+from converters.network import Assignment, Event, Network, Reaction
+from converters.network.definitions import depending_on, in_order, needed_by, with_defined
+from converters.network.expression import (
     ONE,
     ZERO,
     Expr,
@@ -23,9 +24,8 @@ from converters.expression import (
     rewrite,
     substitute,
 )
-from converters.expression.calculus import rate_of_change
-from converters.network import Assignment, Event, Network, Reaction
-from converters.transform import event_with, reaction_with
+from converters.network.expression.calculus import rate_of_change
+from converters.network.transform import event_with, reaction_with
 
 
 def refusal(target: str, element: str, instead: str = "SBML") -> UnsupportedError:

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 
-from converters.definitions import needed_by
 from converters.equations import SBML_ENGINES, Equations, refusal
 from converters.errors import abridged, warn
-from converters.expression import Expr, Num, Op, names_in, number, operators_in, rewrite
+from converters.network.definitions import needed_by
+from converters.network.expression import Expr, Num, Op, names_in, number, operators_in, rewrite
 
 
 class Freezer:

@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Mapping
 
-from converters.expression import (
+from converters.network import MassAction, Participant, counts
+from converters.network.expression import (
     ZERO,
     Expr,
     Num,
@@ -15,7 +16,6 @@ from converters.expression import (
     product_of,
     terms_of,
 )
-from converters.network import MassAction, Participant, counts
 
 
 def divided(law: Expr, molecules: Mapping[str, int]) -> Expr | None:

@@ -2,9 +2,9 @@
 
 import math
 
-from converters.definitions import values_at_start
-from converters.expression import BOOLEAN, ONE, Expr, Op, names_in, number, operators_in
 from converters.network import MassAction, Network
+from converters.network.definitions import values_at_start
+from converters.network.expression import BOOLEAN, ONE, Expr, Op, names_in, number, operators_in
 
 STIFF = 1e6
 """A first-order constant above this, per unit of time, can stop LSODA after an event."""

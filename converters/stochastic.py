@@ -6,7 +6,9 @@ from dataclasses import replace
 
 from converters.equations import Equations
 from converters.errors import UnsupportedError
-from converters.expression import (
+from converters.massaction import split
+from converters.network import Assignment, MassAction, Network, Reaction, counts
+from converters.network.expression import (
     Expr,
     Num,
     Op,
@@ -19,11 +21,9 @@ from converters.expression import (
     terms_of,
     walk,
 )
-from converters.identifiers import Namer
-from converters.massaction import split
-from converters.network import Assignment, MassAction, Network, Reaction, counts
-from converters.transform import network_with
-from converters.units import AMOUNT, Unit
+from converters.network.identifiers import Namer
+from converters.network.transform import network_with
+from converters.network.units import AMOUNT, Unit
 
 
 def not_stochastic(reason: str) -> UnsupportedError:

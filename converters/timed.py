@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from converters.equations import SBML_ENGINES, Equations, refusal
-from converters.expression import (
+from converters.lowering.forcing import steps_of
+from converters.network import Event
+from converters.network.expression import (
     NOW,
     RELATIONS,
     Expr,
@@ -21,8 +23,6 @@ from converters.expression import (
     rewrite,
     substitute,
 )
-from converters.lowering.forcing import steps_of
-from converters.network import Event
 
 _MIRRORED = {"lt": "gt", "le": "ge", "gt": "lt", "ge": "le", "eq": "eq", "ne": "ne"}
 

@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bridge
-from converters.definitions import values_at_start
-from converters.expression import number
 from converters.network import counts
+from converters.network.definitions import values_at_start
+from converters.network.expression import number
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.toml"))

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from converters.definitions import depending_on, in_order, needed_by, values_at_start
-from converters.expression import (
+from converters.massaction import split
+from converters.network import MassAction, Network, Reaction, counts
+from converters.network.definitions import depending_on, in_order, needed_by, values_at_start
+from converters.network.expression import (
     Expr,
     Op,
     add,
@@ -17,8 +19,6 @@ from converters.expression import (
     operators_in,
     product_of,
 )
-from converters.massaction import split
-from converters.network import MassAction, Network, Reaction, counts
 
 Side = tuple[tuple[str, int], ...]
 

@@ -10,7 +10,7 @@ from bridge.model.cubes import States, matching
 from bridge.model.energy import Energy
 from bridge.model.parts import Complex, Pattern, Term
 from bridge.model.steps import indicator
-from converters.expression import Expr, evaluate, names_in, terms_of
+from converters.network.expression import Expr, evaluate, names_in, terms_of
 
 _LOG_OF_NONE = -2000.0
 """Stands for ln 0. The weight of a bound ligand is then exactly 0, while the −p that offsets

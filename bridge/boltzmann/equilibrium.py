@@ -16,9 +16,9 @@ from bridge.model.model import Model
 from bridge.model.parts import Complex
 from bridge.model.states import allowed_states
 from bridge.scans import Axis, ScanArgument, axes_of, settings_of
-from converters.definitions import in_order
 from converters.errors import InputError, UnsupportedError, collected_warnings, warn
-from converters.expression import Sym, evaluate
+from converters.network.definitions import in_order
+from converters.network.expression import Sym, evaluate
 from converters.version import __version__
 
 _CELLS_AT_ONCE = 1 << 22

@@ -10,8 +10,8 @@ from converters.copasi.session import TARGET, Session, refuse_unsupported
 from converters.copasi.starter import with_starter
 from converters.copasi.ticker import with_ticker
 from converters.errors import EngineError
-from converters.identifiers import escape
 from converters.lowering.solver import Series, Solver, Task
+from converters.network.identifiers import escape
 from converters.sbml.writer import write_sbml
 from converters.stiffness import absolute_tolerance, has_jumps, relative_tolerance
 from converters.stochastic import with_propensities

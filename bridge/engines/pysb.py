@@ -12,9 +12,9 @@ from scipy.integrate import ODEintWarning
 from converters.bngl.bionetgen import require_bionetgen
 from converters.equations import Equations
 from converters.errors import EngineError, UnsupportedError
-from converters.expression import Num, operators_in
 from converters.lowering.solver import Segments, Series, Solver, Task
 from converters.network import MassAction
+from converters.network.expression import Num, operators_in
 from converters.pysb.builder import build
 from converters.rulebased.patterns import Pattern
 from converters.rulebased.planning import plan_of

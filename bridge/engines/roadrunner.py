@@ -9,10 +9,10 @@ import roadrunner
 
 from converters.equations import refusal
 from converters.errors import EngineError
-from converters.expression import operators_in
-from converters.identifiers import escape
 from converters.lowering.solver import Segments, Series, Solver, Task
 from converters.network import Network
+from converters.network.expression import operators_in
+from converters.network.identifiers import escape
 from converters.sbml.writer import write_sbml
 from converters.stiffness import absolute_tolerance, relative_tolerance
 from converters.stochastic import with_propensities

@@ -15,16 +15,16 @@ from bridge.simulation.planning import counts_molecules, duration, outputs_of, w
 from converters.copasi.starter import with_starter
 from converters.equations import equations_of
 from converters.errors import InputError, UnsupportedError, abridged, unknown, warn
-from converters.expression import number
 from converters.files import refuse_to_replace, replacing, write_text
-from converters.identifiers import escape
 from converters.lowering.forcing import without_remainders
 from converters.lowering.misses import safe_step, warn_of_missed_jumps
 from converters.network import Network, plain_text
+from converters.network.expression import number
+from converters.network.identifiers import escape
+from converters.network.transform import network_with
 from converters.stiffness import STIFF, absolute_tolerance, relative_tolerance
 from converters.stochastic import check_stochastic, corrected_by_copasi, one_way, with_propensities
 from converters.timecourse import TimeCourse
-from converters.transform import network_with
 
 if TYPE_CHECKING:
     from converters.gillespy2.plan import Plan as GillesPy2Plan

@@ -20,7 +20,20 @@ from bridge.model.parts import Amount, Complex, Process, Readout, Tally
 from bridge.model.steps import Step, in_context
 from bridge.model.volumes import avogadro, omega_of
 from converters.errors import warn
-from converters.expression import (
+from converters.network import (
+    Assignment,
+    Event,
+    MassAction,
+    Meta,
+    Network,
+    Observable,
+    Participant,
+    Reaction,
+    Species,
+    Structure,
+    participants,
+)
+from converters.network.expression import (
     NOW,
     ONE,
     ZERO,
@@ -36,22 +49,9 @@ from converters.expression import (
     rewrite,
     substitute,
 )
-from converters.identifiers import Namer
-from converters.network import (
-    Assignment,
-    Event,
-    MassAction,
-    Meta,
-    Network,
-    Observable,
-    Participant,
-    Reaction,
-    Species,
-    Structure,
-    participants,
-)
+from converters.network.identifiers import Namer
+from converters.network.units import CONCENTRATION
 from converters.stochastic import is_whole
-from converters.units import CONCENTRATION
 
 _KINDS = {
     term: Meta(sbo=term) for term in (BINDING, DISSOCIATION, CONFORMATIONAL_TRANSITION, PROCESS)

@@ -6,8 +6,8 @@ from bridge.forms.rules import RulesForm
 from bridge.model.model import Model
 from bridge.model.parts import Complex, Ligand, Pattern
 from bridge.model.steps import Step
-from converters.expression import ZERO, Expr, Op, Sym, add, mul, names_in
 from converters.network import MassAction, Network
+from converters.network.expression import ZERO, Expr, Op, Sym, add, mul, names_in
 
 
 class EnergyForm(RulesForm):

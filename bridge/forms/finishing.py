@@ -9,15 +9,6 @@ from bridge.forms.sbo import COMPARTMENT
 from bridge.model.host import units_of
 from bridge.model.model import Model
 from bridge.model.steps import as_formula
-from converters.definitions import depending_on, needed_by
-from converters.dimensions import with_dimensions
-from converters.expression import (
-    Expr,
-    Num,
-    Sym,
-    names_in,
-    show,
-)
 from converters.network import (
     NO_META,
     Assignment,
@@ -30,8 +21,17 @@ from converters.network import (
     Reaction,
     Species,
 )
-from converters.transform import changeable, extended
-from converters.units import ENERGY, NUMBER, VOLUME, Dimension
+from converters.network.definitions import depending_on, needed_by
+from converters.network.expression import (
+    Expr,
+    Num,
+    Sym,
+    names_in,
+    show,
+)
+from converters.network.transform import changeable, extended
+from converters.network.unit_inference import with_dimensions
+from converters.network.units import ENERGY, NUMBER, VOLUME, Dimension
 
 
 class Parts(NamedTuple):

@@ -22,7 +22,7 @@ from bridge.model.parts import Complex, Pattern
 from bridge.model.states import allowed_states
 from bridge.model.steps import MAX_TABLE_CONTEXT, Step, as_formula, steps_of
 from converters.errors import InputError, LimitError
-from converters.expression import Expr, Op, Sym, evaluate, names_in
+from converters.network.expression import Expr, Op, Sym, evaluate, names_in
 
 
 def check_kinetics(model: Model) -> None:

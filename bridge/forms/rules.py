@@ -10,8 +10,8 @@ from bridge.model.model import Model
 from bridge.model.parts import Complex, Pattern, Process, Tally
 from bridge.model.steps import Step, in_context, steps_of
 from converters.errors import LimitError
-from converters.expression import ONE, ZERO, Expr, Sym, add, names_in, substitute, terms_of
 from converters.network import Meta, Network, Observable, Structure
+from converters.network.expression import ONE, ZERO, Expr, Sym, add, names_in, substitute, terms_of
 from converters.stochastic import is_whole
 
 MAX_CONTEXTS = 1 << 14

@@ -14,8 +14,8 @@ from bridge.model.model import Model
 from bridge.model.parts import Complex, Process, Readout, Tally
 from bridge.model.states import allowed_states
 from bridge.model.steps import Step, in_context, steps_of
-from converters.expression import ZERO, Expr, Sym, add, names_in
 from converters.network import MassAction, Meta, Observable, Structure
+from converters.network.expression import ZERO, Expr, Sym, add, names_in
 
 _Result = TypeVar("_Result")
 

@@ -17,8 +17,8 @@ from bridge.model.scope import PARAMETER, SPECIES, VARIABLE, Scope
 from bridge.syntax.formula import BRACKETS, bracketed_in, has_brackets, typed
 from bridge.syntax.quantities import describe
 from converters.errors import InputError
-from converters.expression import Expr, Num, Op, Sym, names_in, rewrite, walk
-from converters.units import (
+from converters.network.expression import Expr, Num, Op, Sym, names_in, rewrite, walk
+from converters.network.units import (
     AMOUNT,
     AVOGADRO,
     CONCENTRATION,

@@ -8,8 +8,8 @@ from bridge.model.energy import Energy
 from bridge.model.parts import Amount, Complex, Ligand, Pattern, Transition
 from bridge.model.scope import LIGAND, PARAMETER, SPECIES, VARIABLE, Scope
 from converters.errors import BridgeError, InputError, unknown
-from converters.expression import Expr, names_in, number
-from converters.units import ENERGY, NUMBER
+from converters.network.expression import Expr, names_in, number
+from converters.network.units import ENERGY, NUMBER
 
 COMPLEX_KEYS = ("on", "energy", "ligands", "copies", "initial", "transitions", "states")
 

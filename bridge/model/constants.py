@@ -9,12 +9,12 @@ from bridge.model.document import Key
 from bridge.model.energy import check_infinity
 from bridge.model.scope import SPECIES, VARIABLE, Scope
 from bridge.syntax.equation import parse_equation
-from converters.definitions import CycleError, in_order, values_at_start
 from converters.errors import BridgeError, InputError, UnsupportedError, abridged
-from converters.expression import Expr, Num, Op, Sym, names_in, number, show, walk
 from converters.network import Network
-from converters.transform import with_starts
-from converters.units import ENERGY, NUMBER, VOLUME
+from converters.network.definitions import CycleError, in_order, values_at_start
+from converters.network.expression import Expr, Num, Op, Sym, names_in, number, show, walk
+from converters.network.transform import with_starts
+from converters.network.units import ENERGY, NUMBER, VOLUME
 
 DEFAULT_RT = 0.6
 """kcal/mol"""

@@ -11,9 +11,9 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from bridge.syntax.formula import BRACKETS, has_brackets
-from converters.dimensions import SAME_AS_ARGUMENTS, powers_in
-from converters.expression import Expr, Num, Op, Sym, names_in, number, walk
-from converters.units import CONCENTRATION, NUMBER, Dimension
+from converters.network.expression import Expr, Num, Op, Sym, names_in, number, walk
+from converters.network.unit_inference import SAME_AS_ARGUMENTS, powers_in
+from converters.network.units import CONCENTRATION, NUMBER, Dimension
 
 MODEST = math.log(100)
 """A factor within this of 1, like the 2 of 2*K, converts nothing."""

@@ -10,10 +10,10 @@ from dataclasses import replace
 from bridge.model.counts import powers_of
 from bridge.syntax.formula import BRACKETS, typed
 from bridge.syntax.quantities import describe
-from converters.dimensions import SAME_AS_ARGUMENTS, powers_in
 from converters.errors import InputError, warn
-from converters.expression import Expr, Num, Op, Sym, walk
-from converters.units import AMOUNT, CONCENTRATION, NUMBER, TIME, Dimension
+from converters.network.expression import Expr, Num, Op, Sym, walk
+from converters.network.unit_inference import SAME_AS_ARGUMENTS, powers_in
+from converters.network.units import AMOUNT, CONCENTRATION, NUMBER, TIME, Dimension
 
 
 class Dimensions:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from bridge.model.cubes import covering_patterns, every_state, matching, names_of, positions
 from bridge.model.parts import Pattern, Term
 from converters.errors import InputError, LimitError
-from converters.expression import (
+from converters.network.expression import (
     ONE,
     ZERO,
     Expr,

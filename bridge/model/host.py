@@ -9,11 +9,11 @@ from bridge.model.document import Document
 from bridge.syntax.formula import parse_formula
 from bridge.syntax.quantities import Scale
 from converters.errors import UnsupportedError
-from converters.expression import Num
-from converters.identifiers import Namer
 from converters.network import Network, Units
-from converters.transform import joined, rescaled
-from converters.units import AMOUNT, AVOGADRO, TIME, Factor, UnitDefinition
+from converters.network.expression import Num
+from converters.network.identifiers import Namer
+from converters.network.transform import joined, rescaled
+from converters.network.units import AMOUNT, AVOGADRO, TIME, Factor, UnitDefinition
 
 
 def scale_of(network: Network) -> Scale:

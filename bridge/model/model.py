@@ -30,10 +30,10 @@ from bridge.model.steps import indicator
 from bridge.model.volumes import Volumes
 from bridge.syntax.quantities import Scale
 from converters.errors import InputError, unknown, warn
-from converters.expression import Expr, Sym, number
-from converters.identifiers import Namer
 from converters.network import Network
-from converters.units import AVOGADRO
+from converters.network.expression import Expr, Sym, number
+from converters.network.identifiers import Namer
+from converters.network.units import AVOGADRO
 
 KEYS = (
     *("format", "name", "notes", "include", "volume", "RT", "units"),

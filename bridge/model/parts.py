@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from converters.expression import Expr, Sym, add
+from converters.network.expression import Expr, Sym, add
 
 Term = frozenset[str]
 """A product of binary variables."""

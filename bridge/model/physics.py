@@ -10,7 +10,7 @@ from bridge.model.scope import Scope
 from bridge.model.states import allowed_states
 from bridge.model.steps import Step, steps_of, whole_range
 from converters.errors import InputError
-from converters.units import CONCENTRATION, TIME
+from converters.network.units import CONCENTRATION, TIME
 
 
 def check_complex(complex_: Complex, scope: Scope) -> None:

@@ -11,11 +11,11 @@ from bridge.model.document import Document, Key, kind_of
 from bridge.model.parts import Amount
 from bridge.syntax.formula import NAME, parse_formula
 from bridge.syntax.quantities import Scale
-from converters.definitions import depending_on, in_order, needed_by
 from converters.errors import InputError
-from converters.expression import Expr, Num, names_in, number, operators_in, show, walk
 from converters.network import Network
-from converters.units import AMOUNT, CONCENTRATION, Dimension
+from converters.network.definitions import depending_on, in_order, needed_by
+from converters.network.expression import Expr, Num, names_in, number, operators_in, show, walk
+from converters.network.units import AMOUNT, CONCENTRATION, Dimension
 
 PARAMETER, SPECIES, VARIABLE, OBSERVABLE = "parameter", "species", "variable", "observable"
 LIGAND, COMPLEX, REACTION = "ligand's symbol", "complex", "reaction"

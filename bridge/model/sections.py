@@ -12,13 +12,13 @@ from bridge.model.scope import ANY_VALUE, OBSERVABLE, PARAMETER, SPECIES, VARIAB
 from bridge.model.volumes import Volumes
 from bridge.syntax.equation import parse_equation
 from bridge.syntax.formula import BRACKETS, bracketed_in
-from converters.definitions import CycleError, in_order
 from converters.errors import InputError, UnsupportedError, unknown
-from converters.expression import Expr, Num, Op, Sym, names_in, number, rewrite
-from converters.identifiers import Namer
 from converters.network import Network
-from converters.transform import with_starts
-from converters.units import AMOUNT, AVOGADRO, CONCENTRATION, NUMBER, TIME
+from converters.network.definitions import CycleError, in_order
+from converters.network.expression import Expr, Num, Op, Sym, names_in, number, rewrite
+from converters.network.identifiers import Namer
+from converters.network.transform import with_starts
+from converters.network.units import AMOUNT, AVOGADRO, CONCENTRATION, NUMBER, TIME
 
 
 def read_species(scope: Scope, host: Network | None) -> tuple[dict[str, Pool], Network | None]:

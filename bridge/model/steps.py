@@ -13,7 +13,7 @@ from typing import TypeVar
 from bridge.model.cubes import every_state, positions, value_in
 from bridge.model.document import Key
 from bridge.model.parts import Complex, Pattern, Polynomial, Term
-from converters.expression import ONE, ZERO, Expr, Num, Sym, add, mul, names_in, substitute
+from converters.network.expression import ONE, ZERO, Expr, Num, Sym, add, mul, names_in, substitute
 
 MAX_TABLE_CONTEXT = 12
 

@@ -7,11 +7,11 @@ from bridge.model.document import Key
 from bridge.model.scope import CHANGING, PARAMETER, SPECIES, VARIABLE, Scope
 from bridge.syntax.formula import BRACKETS
 from bridge.syntax.quantities import Scale
-from converters.definitions import needed_by
 from converters.errors import UnsupportedError, abridged, warn
-from converters.expression import Expr, Num, Op, Sym, rewrite
 from converters.network import Network
-from converters.units import AMOUNT, AVOGADRO, Dimension
+from converters.network.definitions import needed_by
+from converters.network.expression import Expr, Num, Op, Sym, rewrite
+from converters.network.units import AMOUNT, AVOGADRO, Dimension
 
 
 def avogadro(scale: Scale) -> Num:

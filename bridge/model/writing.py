@@ -8,8 +8,8 @@ from typing import Any
 import tomlkit
 
 from bridge.model.model import KEYS, Model
-from converters.expression.text import shortest
 from converters.files import refuse_to_replace, write_text
+from converters.network.expression.text import shortest
 
 _WIDTH = 100
 

@@ -24,9 +24,9 @@ from bridge.recovery.plain import as_tables
 from bridge.recovery.remainder import leftover, state_dependent, summed_observables
 from bridge.recovery.tables import Encoded
 from converters.errors import BridgeError, collected_warnings, warn
-from converters.expression.text import shortest
 from converters.network import Network
-from converters.units import AVOGADRO
+from converters.network.expression.text import shortest
+from converters.network.units import AVOGADRO
 
 _UNCHANGED = 1e-8
 """A relative change in a constant below this is rounding."""

@@ -10,9 +10,9 @@ from bridge.balance.pairs import Facts
 from bridge.boltzmann.elimination import Table
 from bridge.model.constants import DEFAULT_RT
 from bridge.model.host import scale_of
-from converters.expression import Expr, Num, Op, Sym, factors_of, terms_of
-from converters.identifiers import Namer, plain
-from converters.units import AVOGADRO
+from converters.network.expression import Expr, Num, Op, Sym, factors_of, terms_of
+from converters.network.identifiers import Namer, plain
+from converters.network.units import AVOGADRO
 
 
 class Draft:

@@ -7,7 +7,7 @@ import numpy as np
 from bridge.boltzmann.elimination import Table
 from bridge.model.cubes import States, loosened, names_of
 from bridge.model.parts import Pattern
-from converters.expression import ONE, ZERO, Expr, Op, Sym, add, mul
+from converters.network.expression import ONE, ZERO, Expr, Op, Sym, add, mul
 
 _SMALL_STATES, _SMALL_VARIABLES = 300, 11
 

@@ -6,9 +6,10 @@ from typing import Any
 from bridge.balance.pairs import Side
 from bridge.recovery.draft import Draft
 from bridge.recovery.fitting import tidy
-from converters.definitions import depending_on, needed_by
 from converters.errors import UnsupportedError
-from converters.expression import (
+from converters.network import Event, MassAction, Network, Reaction, counts
+from converters.network.definitions import depending_on, needed_by
+from converters.network.expression import (
     FUNCTIONS,
     NOW,
     Expr,
@@ -20,8 +21,7 @@ from converters.expression import (
     show,
     substitute,
 )
-from converters.identifiers import Namer
-from converters.network import Event, MassAction, Network, Reaction, counts
+from converters.network.identifiers import Namer
 from converters.stochastic import directions, keeps_its_sign
 from converters.timed import with_time_isolated
 

@@ -17,7 +17,7 @@ from bridge.recovery.candidates import Candidate, NotAComplexError
 from bridge.recovery.draft import Draft
 from bridge.recovery.embedding import embed
 from bridge.recovery.fitting import forbidden_patterns, polynomial, product, rate_formula, tidy
-from converters.expression import Num, Sym, add, mul, show
+from converters.network.expression import Num, Sym, add, mul, show
 
 _NOISE = 2e-10
 """In RT. A smaller term is rounding."""

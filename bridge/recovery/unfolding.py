@@ -8,10 +8,7 @@ import networkx as nx
 
 from bridge.balance.pairs import Facts
 from bridge.model.states import MAX_STATES
-from converters.definitions import depending_on, needed_by
 from converters.errors import LimitError
-from converters.expression import ONE, ZERO, Expr, Num, Sym, add, names_in, rewrite, substitute
-from converters.identifiers import Namer
 from converters.massaction import recognise
 from converters.network import (
     Assignment,
@@ -22,6 +19,19 @@ from converters.network import (
     Species,
     counts,
 )
+from converters.network.definitions import depending_on, needed_by
+from converters.network.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Num,
+    Sym,
+    add,
+    names_in,
+    rewrite,
+    substitute,
+)
+from converters.network.identifiers import Namer
 from converters.stochastic import directions
 
 

@@ -11,9 +11,9 @@ from bridge.model.model import Model
 from bridge.syntax.formula import parse_formula
 from bridge.syntax.quantities import Scale
 from converters.errors import InputError, unknown
-from converters.expression import ONE, Num, names_in, number
 from converters.network import Network
-from converters.units import TIME
+from converters.network.expression import ONE, Num, names_in, number
+from converters.network.units import TIME
 
 
 def duration(scale: Scale, value: Any, argument: str, zero_ok: bool = False) -> float:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from bridge.scans import Axis
-from converters.identifiers import Namer
 from converters.lowering.solver import Series
+from converters.network.identifiers import Namer
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from bridge.syntax.faults import TextError, tidied
 from bridge.syntax.quantities import Scale, is_unit, quantity
 from converters.errors import LimitError, suggestion, warn
-from converters.expression import FUNCTIONS, Expr, Num, Op, Sym, show, walk
-from converters.expression.text import Spelling
+from converters.network.expression import FUNCTIONS, Expr, Num, Op, Sym, show, walk
+from converters.network.expression.text import Spelling
 
 MAX_NESTING = 60
 BRACKETS = "concentration"

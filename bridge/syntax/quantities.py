@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from converters.expression import Expr, Num, Op
-from converters.units import AVOGADRO, NUMBER, Dimension
+from converters.network.expression import Expr, Num, Op
+from converters.network.units import AVOGADRO, NUMBER, Dimension
 
 # Pint's own list takes half a second to load, and would read `a` as a year and `N` as a newton.
 _DEFINITIONS = """

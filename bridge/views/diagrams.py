@@ -15,7 +15,7 @@ from bridge.model.parts import Complex, Pattern
 from bridge.model.states import allowed_states, count_states, size_in_words
 from bridge.model.steps import steps_of
 from converters.errors import InputError, LimitError, unknown
-from converters.expression import show
+from converters.network.expression import show
 
 MAX_DRAWN_STATES = 64
 MAX_DRAWN_NODES = 400

@@ -10,7 +10,7 @@ from bridge.views.diagrams import diagram_of
 from bridge.views.figures import literal
 from bridge.views.summary import summary_of
 from converters.errors import BridgeError
-from converters.expression import show
+from converters.network.expression import show
 
 _LONGEST = 3000
 

@@ -9,8 +9,8 @@ from bridge.model.states import size_in_words
 from bridge.model.steps import indicator
 from bridge.views.tables import aligned
 from converters.errors import abridged
-from converters.expression import number, show
 from converters.network import Network
+from converters.network.expression import number, show
 
 _MOST_ROWS = 40
 

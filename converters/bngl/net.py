@@ -9,11 +9,11 @@ from fractions import Fraction
 from converters.bngl import actions
 from converters.bngl.layout import NAME, Line, at, parts_of
 from converters.bngl.perl import parse_call
-from converters.definitions import in_order, needed_by, with_defined
 from converters.errors import InputError, UnsupportedError
-from converters.expression import Expr, Num, mul, names_in, number, operators_in
-from converters.expression.infix import parse_infix
 from converters.network import MassAction
+from converters.network.definitions import in_order, needed_by, with_defined
+from converters.network.expression import Expr, Num, mul, names_in, number, operators_in
+from converters.network.expression.infix import parse_infix
 from converters.rulebased.listing import ListedReaction, ListedSpecies, Listing, amount_of
 
 _BLOCKS = ("parameters", "functions", "species", "reactions", "groups")

@@ -4,10 +4,10 @@ import math
 import re
 
 from converters.bngl.reader import SOURCE_MARK
-from converters.definitions import depending_on
 from converters.errors import UnsupportedError
-from converters.expression import Op, Sym, show, substitute
-from converters.expression.text import Spelling, shortest
+from converters.network.definitions import depending_on
+from converters.network.expression import Op, Sym, show, substitute
+from converters.network.expression.text import Spelling, shortest
 from converters.rulebased.patterns import SITE_STATES, Pattern
 from converters.rulebased.plan import SOURCE_PREDICATE, Plan, PlannedRule
 

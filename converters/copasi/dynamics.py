@@ -11,8 +11,6 @@ from converters.copasi.outline import entities_of
 from converters.copasi.references import References
 from converters.copasi.session import Session
 from converters.errors import BridgeError, InputError, UnsupportedError, warn
-from converters.expression import Expr, Num, Op, mul, operators_in
-from converters.identifiers import Namer
 from converters.massaction import recognise
 from converters.network import (
     Assignment,
@@ -25,6 +23,8 @@ from converters.network import (
     Reaction,
     Species,
 )
+from converters.network.expression import Expr, Num, Op, mul, operators_in
+from converters.network.identifiers import Namer
 
 _KINDS = {"Metabolite": "species", "ModelValue": "global quantity"}
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 
 from converters.errors import InputError, LimitError, UnsupportedError
-from converters.expression import (
+from converters.network.expression import (
     ONE,
     RELATIONS,
     TRUE,

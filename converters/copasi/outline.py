@@ -10,8 +10,8 @@ from typing import Any
 
 from converters.copasi.session import Session
 from converters.errors import InputError
-from converters.identifiers import Namer, is_plain, plain
 from converters.network import Network
+from converters.network.identifiers import Namer, is_plain, plain
 from converters.sbml.reader import read_sbml
 
 

@@ -6,9 +6,9 @@ from typing import Any
 from converters.copasi.formulas import bounded
 from converters.copasi.outline import id_for
 from converters.errors import InputError, UnsupportedError
-from converters.expression import NOW, ONE, ZERO, Expr, Num, Op, Sym, add
-from converters.identifiers import Namer
 from converters.network import Meta, Parameter
+from converters.network.expression import NOW, ONE, ZERO, Expr, Num, Op, Sym, add
+from converters.network.identifiers import Namer
 
 _AT_START = {
     "InitialValue": "Value",

@@ -7,8 +7,8 @@ from typing import Any
 
 from converters.equations import refusal
 from converters.errors import EngineError, InputError, require, warn
-from converters.expression import BOOLEAN, Num, Op, operators_in
 from converters.network import Network
+from converters.network.expression import BOOLEAN, Num, Op, operators_in
 
 TARGET = "COPASI"
 _ELSEWHERE = "SBML, run by the engine roadrunner,"

@@ -10,8 +10,6 @@ import math
 from dataclasses import replace
 
 from converters.errors import InputError
-from converters.expression import ONE, Num, Sym
-from converters.identifiers import Namer
 from converters.network import (
     Assignment,
     MassAction,
@@ -22,8 +20,10 @@ from converters.network import (
     Reaction,
     Species,
 )
+from converters.network.expression import ONE, Num, Sym
+from converters.network.identifiers import Namer
+from converters.network.units import AMOUNT, TIME
 from converters.stiffness import STIFF, fastest_constant
-from converters.units import AMOUNT, TIME
 
 STARTER = "solver_starter"
 

@@ -5,9 +5,9 @@ While no reaction can fire, its direct method goes straight to the end of the ru
 
 from dataclasses import replace
 
-from converters.expression import ZERO, Num
-from converters.identifiers import Namer
 from converters.network import Network, Participant, Reaction, Species
+from converters.network.expression import ZERO, Num
+from converters.network.identifiers import Namer
 
 
 def with_ticker(network: Network, until: float) -> Network:

@@ -8,7 +8,7 @@ from typing import Any
 from converters.copasi.session import Session
 from converters.errors import warn
 from converters.network import Network, Units
-from converters.units import Factor, UnitDefinition
+from converters.network.units import Factor, UnitDefinition
 
 _KINDS = {
     "m": "metre",

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from converters.gillespy2.formulas import literal, text_of
 from converters.gillespy2.plan import Plan, PlannedEvent
-from converters.identifiers import plain
+from converters.network.identifiers import plain
 
 
 class Call(NamedTuple):

@@ -3,9 +3,9 @@
 import math
 
 from converters.errors import UnsupportedError
-from converters.expression import ONE, ZERO, Expr, Num, Op, Sym, is_negated, show
-from converters.expression.text import Spelling
 from converters.gillespy2.plan import Plan
+from converters.network.expression import ONE, ZERO, Expr, Num, Op, Sym, is_negated, show
+from converters.network.expression.text import Spelling
 
 
 def literal(value: float) -> str:

@@ -3,9 +3,7 @@
 import math
 
 from converters.errors import warn
-from converters.expression import NOW, Expr, Num, Op, Sym, names_in
 from converters.gillespy2.plan import Plan
-from converters.identifiers import Namer
 from converters.network import (
     NO_META,
     Assignment,
@@ -17,7 +15,9 @@ from converters.network import (
     Species,
     participants,
 )
-from converters.transform import renamed
+from converters.network.expression import NOW, Expr, Num, Op, Sym, names_in
+from converters.network.identifiers import Namer
+from converters.network.transform import renamed
 
 
 def importable(plan: Plan, original: Network) -> Network:

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from converters.equations import Equations
-from converters.expression import (
+from converters.freezing import Freezer
+from converters.network import MassAction, Reaction, amounts, counts
+from converters.network.expression import (
     FUNCTIONS,
     NOW,
     ONE,
@@ -26,9 +28,7 @@ from converters.expression import (
     substitute,
     terms_of,
 )
-from converters.freezing import Freezer
-from converters.identifiers import Namer, escape
-from converters.network import MassAction, Reaction, amounts, counts
+from converters.network.identifiers import Namer, escape
 from converters.stochastic import directions, is_whole, ways_to_pick, whole_changes
 from converters.timed import firings
 

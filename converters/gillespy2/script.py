@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
-from converters.expression import Sym, show, substitute
-from converters.expression.text import Spelling
 from converters.gillespy2.calls import Call, additions, model_call
 from converters.gillespy2.formulas import literal
 from converters.gillespy2.plan import Plan, PlannedEvent
+from converters.network.expression import Sym, show, substitute
+from converters.network.expression.text import Spelling
 from converters.scripts import embedded, paragraphs
 
 _HEADER = '''"""A GillesPy2 model, written by gibbsbridge.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from converters.expression import (
+from converters.network.expression import (
     Expr,
     Num,
     Op,
@@ -17,7 +17,7 @@ from converters.expression import (
     rewrite,
     terms_of,
 )
-from converters.expression.intervals import bounds_of
+from converters.network.expression.intervals import bounds_of
 
 MAX_STEPS = 20_000
 """Of one formula, in one run."""

@@ -10,9 +10,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from converters.definitions import depending_on, in_order, values_at_start
 from converters.errors import UnsupportedError, abridged, warn
-from converters.expression import (
+from converters.lowering.forcing import (
+    USUAL_CELLS,
+    StepFunction,
+    cells_for,
+    steps_of,
+    without_remainders,
+)
+from converters.network import Event, MassAction, Network, Parameter, Reaction
+from converters.network.definitions import depending_on, in_order, values_at_start
+from converters.network.expression import (
     BOOLEAN,
     NOW,
     RELATIONS,
@@ -29,15 +37,7 @@ from converters.expression import (
     substitute,
     walk,
 )
-from converters.identifiers import Namer
-from converters.lowering.forcing import (
-    USUAL_CELLS,
-    StepFunction,
-    cells_for,
-    steps_of,
-    without_remainders,
-)
-from converters.network import Event, MassAction, Network, Parameter, Reaction
+from converters.network.identifiers import Namer
 from converters.stiffness import has_jumps
 
 STEPPED = (BOOLEAN - {"true", "false"}) | {"floor", "ceil", "quotient"}

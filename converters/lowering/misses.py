@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from converters.errors import abridged, warn
-from converters.expression import RELATIONS, Expr, Op, walk
 from converters.lowering.jumps import STEPPED, Timeline, may_depend_on_time, schedule_of
 from converters.network import Network
+from converters.network.expression import RELATIONS, Expr, Op, walk
 
 _CORNERS = frozenset({"min", "max", "abs"})
 _MOST_STEPS = 1e6

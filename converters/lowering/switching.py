@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
-from converters.expression import NOW, ONE, ZERO, Expr, Num, Op, Sym, rewrite
-from converters.identifiers import Namer
 from converters.lowering.jumps import Schedule
 from converters.network import Assignment, Event, Network, Parameter
-from converters.transform import network_with
+from converters.network.expression import NOW, ONE, ZERO, Expr, Num, Op, Sym, rewrite
+from converters.network.identifiers import Namer
+from converters.network.transform import network_with
 
 _NEVER = 1e300
 

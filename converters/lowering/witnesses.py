@@ -9,8 +9,6 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from converters.equations import Equations
-from converters.expression import ONE, ZERO, Expr, Num, Op, Sym, mul, names_in
-from converters.identifiers import Namer
 from converters.massaction import divided
 from converters.network import (
     Assignment,
@@ -21,6 +19,8 @@ from converters.network import (
     Reaction,
     Species,
 )
+from converters.network.expression import ONE, ZERO, Expr, Num, Op, Sym, mul, names_in
+from converters.network.identifiers import Namer
 from converters.stochastic import propensity, whole_changes
 
 _AT_ONCE = 1e30

@@ -9,7 +9,7 @@ import sympy
 from pysb.importers.json import PySBJSONDecoder
 
 from converters.errors import BridgeError, InputError, UnsupportedError, unknown
-from converters.expression.infix import parse_infix
+from converters.network.expression.infix import parse_infix
 from converters.pysb.formulas import to_sympy
 from converters.rulebased.formulas import simplified
 

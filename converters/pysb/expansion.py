@@ -18,8 +18,8 @@ from converters.bngl.bionetgen import expand
 from converters.bngl.net import read_net
 from converters.bngl.script import script_of
 from converters.errors import MissingExtraError, UnsupportedError, abridged, warn
-from converters.expression import ZERO, Expr, Num, Sym
 from converters.network import MassAction
+from converters.network.expression import ZERO, Expr, Num, Sym
 from converters.pysb.formulas import from_sympy
 from converters.pysb.preload import PreloadedModel, preload
 from converters.rulebased.listing import ListedReaction, ListedSpecies, Listing

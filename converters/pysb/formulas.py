@@ -8,8 +8,8 @@ import pysb
 import sympy
 
 from converters.errors import UnsupportedError
-from converters.expression import FUNCTIONS, NOW, RELATIONS, Expr, Num, Op, Sym, mul, show
-from converters.expression.text import Spelling, shortest
+from converters.network.expression import FUNCTIONS, NOW, RELATIONS, Expr, Num, Op, Sym, mul, show
+from converters.network.expression.text import Spelling, shortest
 
 _SYMPY = {
     **{name: name for name in FUNCTIONS if name not in ("log10", "factorial")},

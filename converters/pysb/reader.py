@@ -8,10 +8,10 @@ import pysb
 
 from converters.errors import InputError, UnsupportedError
 from converters.network import NO_META, Meta, Network, Reference
+from converters.network.transform import renamed
 from converters.pysb.expansion import listing_of
 from converters.rulebased.listing import Listing, network_of
 from converters.rulebased.plan import SOURCE_PREDICATE
-from converters.transform import renamed
 
 _BIOLOGICAL = (
     *("is", "hasPart", "isPartOf", "isVersionOf", "hasVersion", "isHomologTo", "isDescribedBy"),

@@ -8,8 +8,8 @@ of which SymPy knows nothing leaves such a formula alone.
 
 from collections.abc import Callable
 
-from converters.definitions import depending_on
-from converters.expression import NOW, RELATIONS, Expr, Num, Op, Sym, mul, names_in
+from converters.network.definitions import depending_on
+from converters.network.expression import NOW, RELATIONS, Expr, Num, Op, Sym, mul, names_in
 from converters.rulebased.plan import Plan
 
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from converters.definitions import depending_on, in_order, needed_by
-from converters.expression import (
+from converters.network.definitions import depending_on, in_order, needed_by
+from converters.network.expression import (
     Expr,
     Sym,
     at_time,

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Mapping
 
-from converters.expression import (
+from converters.network.expression import (
     BOOLEAN,
     FUNCTIONS,
     NOW,

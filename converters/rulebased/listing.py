@@ -6,9 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from converters.definitions import in_order
-from converters.expression import ZERO, Expr, Sym, add, names_in, operators_in, substitute
-from converters.identifiers import Namer, plain
 from converters.network import (
     NO_META,
     Assignment,
@@ -22,6 +19,9 @@ from converters.network import (
     Species,
     participants,
 )
+from converters.network.definitions import in_order
+from converters.network.expression import ZERO, Expr, Sym, add, names_in, operators_in, substitute
+from converters.network.identifiers import Namer, plain
 from converters.rulebased.patterns import SITE_STATES
 
 

@@ -7,7 +7,7 @@ a name in BNGL.
 import builtins
 import keyword
 
-from converters.expression import FUNCTIONS
+from converters.network.expression import FUNCTIONS
 
 _IN_THE_FILE = """
     Model Monomer Parameter Expression Observable Initial Rule Annotation EnergyPattern model time

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from converters.expression import Expr, Sym, terms_of
+from converters.network.expression import Expr, Sym, terms_of
 
 SITE_STATES = ("off", "on")
 """For 0 and 1, which PySB does not take as the names of states."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from converters.expression import (
+from converters.network.expression import (
     Expr,
 )
 from converters.rulebased.patterns import Pattern

@@ -1,8 +1,11 @@
 """From a network's equations to the components of a rule-based model."""
 
-from converters.definitions import in_order
 from converters.equations import SBML_ENGINES, Equations, refusal
-from converters.expression import (
+from converters.freezing import Freezer
+from converters.massaction import divided
+from converters.network import MassAction, Reaction, Structure, counts
+from converters.network.definitions import in_order
+from converters.network.expression import (
     NOW,
     ONE,
     ZERO,
@@ -16,10 +19,8 @@ from converters.expression import (
     rewrite,
     substitute,
 )
-from converters.freezing import Freezer
-from converters.identifiers import Namer, escape, plain
-from converters.massaction import divided
-from converters.network import MassAction, Reaction, Structure, counts
+from converters.network.identifiers import Namer, escape, plain
+from converters.network.units import ENERGY
 from converters.rulebased.annotations import annotate
 from converters.rulebased.assumptions import keep_undecided
 from converters.rulebased.clock import keep_time
@@ -30,7 +31,6 @@ from converters.rulebased.plan import Plan, PlannedRule
 from converters.rulebased.symmetry import symmetry
 from converters.stochastic import directions
 from converters.timed import firings
-from converters.units import ENERGY
 
 
 def plan_of(equations: Equations, target: str = "PySB", with_events: bool = True) -> Plan:

@@ -10,9 +10,9 @@ from typing import Any
 
 import libsbml
 
-from converters.expression import Expr, Op, Sym, names_in, rewrite
-from converters.identifiers import Namer
 from converters.network import Network
+from converters.network.expression import Expr, Op, Sym, names_in, rewrite
+from converters.network.identifiers import Namer
 from converters.sbml.mathml import UnitId, to_ast
 
 # What a function's body may not hold, as it stands for more than its arguments.

@@ -8,7 +8,7 @@ from typing import Any
 import libsbml
 
 from converters.errors import InputError, LimitError, UnsupportedError
-from converters.expression import (
+from converters.network.expression import (
     NOW,
     ONE,
     RELATIONS,
@@ -23,7 +23,7 @@ from converters.expression import (
     terms_of,
     walk,
 )
-from converters.units import Unit
+from converters.network.units import Unit
 
 MAX_FORMULA_NODES = 1_000_000
 """Of a call to a function, written out. Functions that call functions can multiply."""

@@ -7,8 +7,8 @@ the factors stops that, and a factor of 1 changes nothing for any other reader.
 
 from collections.abc import Container, Iterator
 
-from converters.expression import NOW, Expr, Num, Op, Sym, is_negated, terms_of
-from converters.units import NUMBER
+from converters.network.expression import NOW, Expr, Num, Op, Sym, is_negated, terms_of
+from converters.network.units import NUMBER
 
 
 def with_powers_kept(law: Expr, species: Container[str]) -> Expr:

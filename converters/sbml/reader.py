@@ -9,8 +9,6 @@ from typing import Any
 
 from converters.bulk import in_bulk
 from converters.errors import BridgeError, LimitError, abridged, warn
-from converters.expression import ONE, Expr, Num, Op, Sym, names_in, substitute
-from converters.identifiers import Namer
 from converters.massaction import recognise
 from converters.network import (
     Assignment,
@@ -24,12 +22,14 @@ from converters.network import (
     Species,
     Statement,
 )
+from converters.network.expression import ONE, Expr, Num, Op, Sym, names_in, substitute
+from converters.network.identifiers import Namer
+from converters.network.transform import reaction_with
 from converters.sbml.document import parse
 from converters.sbml.mathml import MathReader
 from converters.sbml.metadata import read_message, read_meta, take_source
 from converters.sbml.repeats import Repeat, without_repeats
 from converters.sbml.units import laws_in_other_units, read_units
-from converters.transform import reaction_with
 
 
 @in_bulk()

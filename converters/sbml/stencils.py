@@ -11,8 +11,8 @@ from typing import Any
 
 import libsbml
 
-from converters.expression import Expr, Num, Sym, substitute
 from converters.network import MassAction, Network, Reaction
+from converters.network.expression import Expr, Num, Sym, substitute
 from converters.sbml.branches import computed_ids
 
 _SPECIES_ID = re.compile(r'(?<= species=")\w+|(?<=<ci> )\w+')

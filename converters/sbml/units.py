@@ -5,10 +5,10 @@ from typing import Any
 
 import libsbml
 
-from converters.identifiers import Namer
 from converters.network import Units
+from converters.network.identifiers import Namer
+from converters.network.units import NUMBER, Dimension, Factor, Unit, UnitDefinition
 from converters.sbml.markup import hidden
-from converters.units import NUMBER, Dimension, Factor, Unit, UnitDefinition
 
 # Before Level 3 these five exist in every model, unless it redefines them.
 _BUILT_IN = {

@@ -8,9 +8,20 @@ from typing import Any
 import libsbml
 
 from converters.bulk import in_bulk
-from converters.definitions import values_at_start
 from converters.errors import InputError, UnsupportedError, abridged, unknown
-from converters.expression import (
+from converters.network import (
+    Assignment,
+    Event,
+    MassAction,
+    Network,
+    Parameter,
+    Participant,
+    Reaction,
+    Species,
+    amounts,
+)
+from converters.network.definitions import values_at_start
+from converters.network.expression import (
     CONSTANTS,
     Expr,
     Num,
@@ -23,18 +34,8 @@ from converters.expression import (
     product_of,
     rewrite,
 )
-from converters.identifiers import Namer, escape, plain
-from converters.network import (
-    Assignment,
-    Event,
-    MassAction,
-    Network,
-    Parameter,
-    Participant,
-    Reaction,
-    Species,
-    amounts,
-)
+from converters.network.identifiers import Namer, escape, plain
+from converters.network.transform import network_with, renamed
 from converters.sbml.bindings import reclaim_classes
 from converters.sbml.branches import Branches
 from converters.sbml.document import errors_of, message_of
@@ -44,7 +45,6 @@ from converters.sbml.metadata import put_source, write_message, write_meta
 from converters.sbml.powers import with_plain_exponent, with_powers_kept
 from converters.sbml.stencils import Stencils
 from converters.sbml.units import UnitWriter
-from converters.transform import network_with, renamed
 
 LEVELS = {"3.2": (3, 2), "3.1": (3, 1), "2.4": (2, 4), "3": (3, 2), "2": (2, 4)}
 

@@ -4,7 +4,7 @@ import libsbml
 import pytest
 
 import bridge
-from converters.expression import Op, number, rewrite, show, walk
+from converters.network.expression import Op, number, rewrite, show, walk
 from tests.conformance import published, routes, suite
 from tests.conformance.routes import REFUSED, RIGHT, ROUTES, WRONG
 from tests.conformance.suite import needs_biomodels, needs_suite

@@ -3,9 +3,9 @@ import os
 import pytest
 
 from converters.children import in_child_process
-from converters.definitions import CycleError, in_order
 from converters.errors import BridgeWarning, UnsupportedError, warn
-from converters.expression import Sym
+from converters.network.definitions import CycleError, in_order
+from converters.network.expression import Sym
 
 
 def test_a_result_comes_from_another_process():

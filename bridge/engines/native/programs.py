@@ -3,7 +3,7 @@
 import math
 
 from bridge.engines.native.machine import END, IF, LOAD, OPERATORS
-from converters.expression import ONE, Expr, Num, Op, Sym, names_in
+from converters.network.expression import ONE, Expr, Num, Op, Sym, names_in
 
 _CODES = {name: code for code, name in enumerate(OPERATORS)}
 

@@ -11,11 +11,11 @@ from bridge.engines.native import kernel
 from bridge.engines.native.events import Agenda
 from bridge.engines.native.layout import Layout
 from bridge.model.cubes import columns, every_state
-from converters.definitions import needed_by, with_defined
 from converters.equations import equations_of
 from converters.errors import EngineError, UnsupportedError
-from converters.expression import Expr, evaluate, names_in, number, operators_in
 from converters.lowering.solver import Series, Task
+from converters.network.definitions import needed_by, with_defined
+from converters.network.expression import Expr, evaluate, names_in, number, operators_in
 from converters.stochastic import check_stochastic, check_whole
 from converters.timed import moments_in
 

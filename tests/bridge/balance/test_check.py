@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 import bridge
-from converters.expression import Num
 from converters.network import MassAction
+from converters.network.expression import Num
 from tests.conformance.suite import biomodel, needs_biomodels
 from tests.support import EXAMPLES, chain, without_source
 

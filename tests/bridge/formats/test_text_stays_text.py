@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import bridge
 from converters.errors import collected_warnings
-from converters.expression import TRUE
 from converters.network import Meta, Reference, Statement
+from converters.network.expression import TRUE
 from converters.sbml.markup import XHTML
 from converters.sbml.reader import read_sbml
 from converters.sbml.writer import write_sbml

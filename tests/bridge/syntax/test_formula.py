@@ -9,7 +9,7 @@ import bridge
 from bridge.syntax.equation import parse_equation
 from bridge.syntax.formula import parse_formula
 from converters.errors import collected_warnings
-from converters.expression import number, show
+from converters.network.expression import number, show
 
 VALUES = {"x": 2.0, "E": 3.0, "lambda": 5.0, "ΔG": 7.0, "s": 11.0, "RT": 0.6}
 

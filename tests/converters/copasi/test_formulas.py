@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import bridge
-from converters.definitions import values_at_start
-from converters.expression import NOW, Num, Op
+from converters.network.definitions import values_at_start
+from converters.network.expression import NOW, Num, Op
 from tests.converters.copasi.building import Cell, assert_as_in_copasi, in_copasi, read
 
 ANYWHERE = "exp abs floor ceil sign sin cos tan sec csc cot sinh cosh tanh sech csch coth atan"

@@ -9,7 +9,7 @@ import pytest
 import bridge
 from converters.copasi.session import Session
 from converters.errors import EngineError
-from converters.expression import NOW, Num, Op
+from converters.network.expression import NOW, Num, Op
 from tests.converters.copasi.building import Cell, assert_as_in_copasi, read
 from tests.support import ROOT
 

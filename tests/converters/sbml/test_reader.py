@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import bridge
-from converters.expression import number
 from converters.network import MassAction, Reference
+from converters.network.expression import number
 from tests.support import mathml, sbml_of
 
 UNIPROT = "https://identifiers.org/uniprot:P03034"

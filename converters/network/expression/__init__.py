@@ -4,9 +4,9 @@ SymPy is not used for these: it is slow to load and to build, and it rewrites wh
 while a converter has to hand on the formula that it was handed.
 """
 
-from converters.expression.evaluation import Values, evaluate, number
-from converters.expression.text import show
-from converters.expression.tree import (
+from converters.network.expression.evaluation import Values, evaluate, number
+from converters.network.expression.text import show
+from converters.network.expression.tree import (
     BOOLEAN,
     CONSTANTS,
     FUNCTIONS,

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from converters.expression.evaluation import evaluate
-from converters.expression.tree import NOW, Expr, Op, Sym
+from converters.network.expression.evaluation import evaluate
+from converters.network.expression.tree import NOW, Expr, Op, Sym
 
 Bounds = tuple[Any, Any]
 """The least and the greatest value in each interval. Both are NaN where it has no value."""

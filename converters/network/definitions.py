@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from converters.errors import InputError, UnsupportedError
-from converters.expression import Expr, Num, Values, evaluate, names_in, number
-from converters.network import Network
+from converters.network.elements import Network
+from converters.network.expression import Expr, Num, Values, evaluate, names_in, number
 
 
 class CycleError(InputError):

@@ -5,8 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 from converters.errors import InputError
-from converters.expression import NOW, Expr, Num, Op, Sym, rewrite, substitute
-from converters.network import Assignment, Event, MassAction, Network, Participant, Reaction, counts
+from converters.network.elements import (
+    Assignment,
+    Event,
+    MassAction,
+    Network,
+    Participant,
+    Reaction,
+    counts,
+)
+from converters.network.expression import NOW, Expr, Num, Op, Sym, rewrite, substitute
 
 Change = Callable[[Expr], Expr]
 

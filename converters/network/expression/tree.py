@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
-from converters.units import Unit
+from converters.network.units import Unit
 
 FUNCTIONS = (
     *("exp", "ln", "log10", "abs", "floor", "ceil", "factorial"),

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from converters.expression import RELATIONS, Expr, Num, Op, Sym
-from converters.network import MassAction, Network, Reaction, counts
-from converters.units import AMOUNT, NUMBER, TIME, Dimension
+from converters.network.elements import MassAction, Network, Reaction, counts
+from converters.network.expression import RELATIONS, Expr, Num, Op, Sym
+from converters.network.units import AMOUNT, NUMBER, TIME, Dimension
 
 SAME_AS_ARGUMENTS = frozenset({"add", "neg", "abs", "min", "max", "floor", "ceil"})
 

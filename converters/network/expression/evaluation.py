@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from converters.errors import UnsupportedError
-from converters.expression.tree import CONSTANTS, Expr, Num, Op, Sym
+from converters.network.expression.tree import CONSTANTS, Expr, Num, Op, Sym
 
 Values = Mapping[str, Any]
 

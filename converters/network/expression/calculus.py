@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from converters.errors import UnsupportedError
-from converters.expression.tree import NOW, ONE, ZERO, Expr, Num, Op, Sym, add, apply, mul
+from converters.network.expression.tree import NOW, ONE, ZERO, Expr, Num, Op, Sym, add, apply, mul
 
 
 def rate_of_change(expr: Expr, rate_of_symbol: Callable[[str], Expr]) -> Expr:

@@ -16,8 +16,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from converters.errors import InputError, abridged
-from converters.expression import ONE, Expr, Num, Sym, mul, names_in
-from converters.units import Factor, Unit, UnitDefinition, size_of
+from converters.network.expression import ONE, Expr, Num, Sym, mul, names_in
+from converters.network.units import Factor, Unit, UnitDefinition, size_of
 
 
 class Reference(NamedTuple):

@@ -9,7 +9,17 @@ import re
 from collections.abc import Collection
 
 from converters.errors import InputError, LimitError, UnsupportedError
-from converters.expression.tree import BOOLEAN, FUNCTIONS, NOW, RELATIONS, Expr, Num, Op, Sym, add
+from converters.network.expression.tree import (
+    BOOLEAN,
+    FUNCTIONS,
+    NOW,
+    RELATIONS,
+    Expr,
+    Num,
+    Op,
+    Sym,
+    add,
+)
 
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
 _FOREIGN = re.compile(r"[^\w\s.,()*/^<>=!~&|+-]|(?<![\w.])\d[\d.]*+[_xXoObB]", re.ASCII)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from converters.expression.tree import RELATIONS, Expr, Num, Op, Sym, is_negated
+from converters.network.expression.tree import RELATIONS, Expr, Num, Op, Sym, is_negated
 
 _RELATION, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
 
