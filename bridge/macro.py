@@ -11,8 +11,8 @@ from pysb.core import InvalidComplexPatternException, as_complex_pattern
 from bridge.forms import expand
 from bridge.model.model import Model
 from bridge.syntax.formula import NAME
-from converters.equations import equations_of
 from converters.errors import InputError, abridged, warn
+from converters.lowering.equations import equations_of
 from converters.network.expression import names_in
 from converters.network.transform import renamed
 from converters.pysb.builder import components_of, install

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from converters.massaction import split
+from converters.lowering.mass_action import split
 from converters.network import MassAction, Network, Reaction, counts
 from converters.network.definitions import depending_on, in_order, needed_by, values_at_start
 from converters.network.expression import (

@@ -4,8 +4,8 @@ from bridge.forms import expand
 from bridge.forms.variables import ONLY_SSA, fits_variables_form
 from bridge.model.model import Model
 from converters.errors import InputError, UnsupportedError
+from converters.lowering.stochastic import one_way
 from converters.network import Network, plain_text
-from converters.stochastic import one_way
 
 
 def network_to_run(model: Model, method: str, form: str | None) -> Network:

@@ -11,10 +11,10 @@ from converters.copasi.starter import with_starter
 from converters.copasi.ticker import with_ticker
 from converters.errors import EngineError
 from converters.lowering.solver import Series, Solver, Task
+from converters.lowering.stochastic import with_propensities
+from converters.lowering.tolerances import absolute_tolerance, has_jumps, relative_tolerance
 from converters.network.identifiers import escape
 from converters.sbml.writer import write_sbml
-from converters.stiffness import absolute_tolerance, has_jumps, relative_tolerance
-from converters.stochastic import with_propensities
 
 
 class CopasiSimulator(Solver):

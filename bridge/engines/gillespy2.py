@@ -8,14 +8,14 @@ from typing import Any
 import gillespy2
 
 from bridge.engines.workshop import kept
-from converters.equations import SBML_ENGINES, refusal
 from converters.errors import EngineError, warn
 from converters.gillespy2.builder import build
 from converters.gillespy2.plan import ARITHMETIC, plan_of
 from converters.gillespy2.solving import has_compiler, run_from, ssa_solver
+from converters.lowering.equations import SBML_ENGINES, refusal
 from converters.lowering.solver import Segments, Series, Solver, Task
 from converters.lowering.switching import with_switches_as_factors
-from converters.stiffness import absolute_tolerance, first_step, relative_tolerance
+from converters.lowering.tolerances import absolute_tolerance, first_step, relative_tolerance
 
 TARGET = "GillesPy2"
 _LARGEST_COUNT = 2**31

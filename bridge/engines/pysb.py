@@ -10,16 +10,16 @@ from pysb.simulator import BngSimulator, ScipyOdeSimulator
 from scipy.integrate import ODEintWarning
 
 from converters.bngl.bionetgen import require_bionetgen
-from converters.equations import Equations
 from converters.errors import EngineError, UnsupportedError
+from converters.lowering.equations import Equations
 from converters.lowering.solver import Segments, Series, Solver, Task
+from converters.lowering.stochastic import is_whole
+from converters.lowering.tolerances import absolute_tolerance, first_step, relative_tolerance
 from converters.network import MassAction
 from converters.network.expression import Num, operators_in
 from converters.pysb.builder import build
 from converters.rulebased.patterns import Pattern
 from converters.rulebased.planning import plan_of
-from converters.stiffness import absolute_tolerance, first_step, relative_tolerance
-from converters.stochastic import is_whole
 
 _WIDEST_SPAN = 1e10
 

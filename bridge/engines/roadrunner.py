@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import roadrunner
 
-from converters.equations import refusal
 from converters.errors import EngineError
+from converters.lowering.equations import refusal
 from converters.lowering.solver import Segments, Series, Solver, Task
+from converters.lowering.stochastic import with_propensities
+from converters.lowering.tolerances import absolute_tolerance, relative_tolerance
 from converters.network import Network
 from converters.network.expression import operators_in
 from converters.network.identifiers import escape
 from converters.sbml.writer import write_sbml
-from converters.stiffness import absolute_tolerance, relative_tolerance
-from converters.stochastic import with_propensities
 
 TARGET = "libRoadRunner"
 

@@ -13,18 +13,23 @@ from bridge.model.model import Model
 from bridge.model.writing import companions, save_model, toml_text
 from bridge.simulation.planning import counts_molecules, duration, outputs_of, whole_number
 from converters.copasi.starter import with_starter
-from converters.equations import equations_of
 from converters.errors import InputError, UnsupportedError, abridged, unknown, warn
 from converters.files import refuse_to_replace, replacing, write_text
+from converters.lowering.equations import equations_of
 from converters.lowering.forcing import without_remainders
-from converters.lowering.misses import safe_step, warn_of_missed_jumps
+from converters.lowering.missed_jumps import safe_step, warn_of_missed_jumps
+from converters.lowering.stochastic import (
+    check_stochastic,
+    corrected_by_copasi,
+    one_way,
+    with_propensities,
+)
+from converters.lowering.time_course import TimeCourse
+from converters.lowering.tolerances import STIFF, absolute_tolerance, relative_tolerance
 from converters.network import Network, plain_text
 from converters.network.expression import number
 from converters.network.identifiers import escape
 from converters.network.transform import network_with
-from converters.stiffness import STIFF, absolute_tolerance, relative_tolerance
-from converters.stochastic import check_stochastic, corrected_by_copasi, one_way, with_propensities
-from converters.timecourse import TimeCourse
 
 if TYPE_CHECKING:
     from converters.gillespy2.plan import Plan as GillesPy2Plan

@@ -7,8 +7,8 @@ from bridge.forms.rules import RulesForm
 from bridge.forms.states import StatesForm
 from bridge.forms.variables import VariablesForm
 from bridge.model.model import Model
-from converters.bulk import in_bulk
 from converters.errors import InputError, unknown
+from converters.gc_pause import in_bulk
 from converters.network import Network
 
 FORMS: dict[str, type[Form]] = {

@@ -20,6 +20,7 @@ from bridge.model.parts import Amount, Complex, Process, Readout, Tally
 from bridge.model.steps import Step, in_context
 from bridge.model.volumes import avogadro, omega_of
 from converters.errors import warn
+from converters.lowering.stochastic import is_whole
 from converters.network import (
     Assignment,
     Event,
@@ -51,7 +52,6 @@ from converters.network.expression import (
 )
 from converters.network.identifiers import Namer
 from converters.network.units import CONCENTRATION
-from converters.stochastic import is_whole
 
 _KINDS = {
     term: Meta(sbo=term) for term in (BINDING, DISSOCIATION, CONFORMATIONAL_TRANSITION, PROCESS)

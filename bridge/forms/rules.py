@@ -10,9 +10,9 @@ from bridge.model.model import Model
 from bridge.model.parts import Complex, Pattern, Process, Tally
 from bridge.model.steps import Step, in_context, steps_of
 from converters.errors import LimitError
+from converters.lowering.stochastic import is_whole
 from converters.network import Meta, Network, Observable, Structure
 from converters.network.expression import ONE, ZERO, Expr, Sym, add, names_in, substitute, terms_of
-from converters.stochastic import is_whole
 
 MAX_CONTEXTS = 1 << 14
 """For one step or one formula."""

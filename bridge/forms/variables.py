@@ -14,9 +14,9 @@ from bridge.model.parts import Complex, Pattern, Process, Tally, Term
 from bridge.model.states import MAX_LISTED_VARIABLES, MAX_STATES, count_states
 from bridge.model.steps import Step, as_formula, indicator, steps_of
 from converters.errors import LimitError
+from converters.lowering.stochastic import check_whole
 from converters.network import MassAction, Meta, Observable, Species
 from converters.network.expression import ONE, Expr, Num, Sym, add, mul, rewrite
-from converters.stochastic import check_whole
 
 MAX_VARIABLES = 200_000
 """Over all copies."""

@@ -13,8 +13,8 @@ from bridge.recovery.afresh import recover_afresh
 from bridge.recovery.annotated import from_annotation
 from bridge.recovery.unfolding import unfolded
 from bridge.simulation.planning import counts_molecules
-from converters.bulk import in_bulk
 from converters.errors import BridgeError, warn
+from converters.gc_pause import in_bulk
 
 
 @dataclass(frozen=True)

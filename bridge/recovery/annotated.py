@@ -13,14 +13,14 @@ from bridge.model.document import Document
 from bridge.model.model import Model
 from bridge.model.reading import check_format
 from bridge.recovery.fitting import tidy
-from converters.equations import Equations, equations_of
 from converters.errors import InputError, abridged, collected_warnings
+from converters.lowering.equations import Equations, equations_of
+from converters.lowering.stochastic import directions, propensity
+from converters.lowering.timed_events import firings
 from converters.network import Network, counts
 from converters.network.expression import Expr, Sym, evaluate, names_in, number, substitute
 from converters.network.identifiers import Namer, plain
 from converters.network.transform import network_with, renamed
-from converters.stochastic import directions, propensity
-from converters.timed import firings
 
 
 def from_annotation(network: Network) -> Model:

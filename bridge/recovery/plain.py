@@ -7,6 +7,8 @@ from bridge.balance.pairs import Side
 from bridge.recovery.draft import Draft
 from bridge.recovery.fitting import tidy
 from converters.errors import UnsupportedError
+from converters.lowering.stochastic import directions, keeps_its_sign
+from converters.lowering.timed_events import with_time_isolated
 from converters.network import Event, MassAction, Network, Reaction, counts
 from converters.network.definitions import depending_on, needed_by
 from converters.network.expression import (
@@ -22,8 +24,6 @@ from converters.network.expression import (
     substitute,
 )
 from converters.network.identifiers import Namer
-from converters.stochastic import directions, keeps_its_sign
-from converters.timed import with_time_isolated
 
 _SAYABLE = {"add", "mul", "neg", "div", "pow", "min", "max", "pi", *FUNCTIONS}
 _TAKEN = ("RT", "volume", "inf", "pi")

@@ -11,11 +11,11 @@ from bridge.recovery.fitting import by_cases, polynomial, product, tidy
 from bridge.recovery.plain import equation
 from bridge.recovery.tables import Encoded
 from converters.errors import UnsupportedError
+from converters.lowering.stochastic import directions
 from converters.network import MassAction, Network, Parameter, Reaction, counts
 from converters.network.definitions import needed_by
 from converters.network.expression import Num, Sym, add, mul, names_in, show
 from converters.network.identifiers import Namer
-from converters.stochastic import directions
 
 
 def state_dependent(draft: Draft, complex_: Encoded) -> dict[str, Any]:

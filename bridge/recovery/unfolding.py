@@ -9,7 +9,8 @@ import networkx as nx
 from bridge.balance.pairs import Facts
 from bridge.model.states import MAX_STATES
 from converters.errors import LimitError
-from converters.massaction import recognise
+from converters.lowering.mass_action import recognise
+from converters.lowering.stochastic import directions
 from converters.network import (
     Assignment,
     Network,
@@ -32,7 +33,6 @@ from converters.network.expression import (
     substitute,
 )
 from converters.network.identifiers import Namer
-from converters.stochastic import directions
 
 
 def unfolded(network: Network) -> Network | None:

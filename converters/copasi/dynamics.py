@@ -11,7 +11,7 @@ from converters.copasi.outline import entities_of
 from converters.copasi.references import References
 from converters.copasi.session import Session
 from converters.errors import BridgeError, InputError, UnsupportedError, warn
-from converters.massaction import recognise
+from converters.lowering.mass_action import recognise
 from converters.network import (
     Assignment,
     Compartment,

@@ -3,7 +3,7 @@
 import os
 import tempfile
 
-from converters.children import in_child_process
+from converters.child_process import in_child_process
 from converters.copasi.document import model_only
 from converters.copasi.dynamics import with_dynamics
 from converters.copasi.outline import outline_of

@@ -5,8 +5,8 @@ import weakref
 from collections.abc import Sequence
 from typing import Any
 
-from converters.equations import refusal
 from converters.errors import EngineError, InputError, require, warn
+from converters.lowering.equations import refusal
 from converters.network import Network
 from converters.network.expression import BOOLEAN, Num, Op, operators_in
 

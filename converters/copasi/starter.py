@@ -10,6 +10,7 @@ import math
 from dataclasses import replace
 
 from converters.errors import InputError
+from converters.lowering.tolerances import STIFF, fastest_constant
 from converters.network import (
     Assignment,
     MassAction,
@@ -23,7 +24,6 @@ from converters.network import (
 from converters.network.expression import ONE, Num, Sym
 from converters.network.identifiers import Namer
 from converters.network.units import AMOUNT, TIME
-from converters.stiffness import STIFF, fastest_constant
 
 STARTER = "solver_starter"
 

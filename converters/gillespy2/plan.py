@@ -9,8 +9,10 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from converters.equations import Equations
-from converters.freezing import Freezer
+from converters.lowering.constant_folding import Freezer
+from converters.lowering.equations import Equations
+from converters.lowering.stochastic import directions, is_whole, ways_to_pick, whole_changes
+from converters.lowering.timed_events import firings
 from converters.network import MassAction, Reaction, amounts, counts
 from converters.network.expression import (
     FUNCTIONS,
@@ -29,8 +31,6 @@ from converters.network.expression import (
     terms_of,
 )
 from converters.network.identifiers import Namer, escape
-from converters.stochastic import directions, is_whole, ways_to_pick, whole_changes
-from converters.timed import firings
 
 ARITHMETIC = frozenset({"add", "mul", "neg", "div", "pow", "exp", "abs", "time"})
 """What every solver can evaluate; the SSA and ODE solvers in Python know no other function."""

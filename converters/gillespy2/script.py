@@ -6,9 +6,9 @@ from typing import Any
 from converters.gillespy2.calls import Call, additions, model_call
 from converters.gillespy2.formulas import literal
 from converters.gillespy2.plan import Plan, PlannedEvent
+from converters.lowering.python_source import embedded, paragraphs
 from converters.network.expression import Sym, show, substitute
 from converters.network.expression.text import Spelling
-from converters.scripts import embedded, paragraphs
 
 _HEADER = '''"""A GillesPy2 model, written by gibbsbridge.
 
@@ -55,7 +55,7 @@ if __name__ == "__main__":
 
 
 def script(plan: Plan) -> str:
-    imports, helpers = embedded("converters.gillespy2.solving", "converters.segments")
+    imports, helpers = embedded("converters.gillespy2.solving", "converters.lowering.segments")
     lines = ["def create_model(events=True):", f"    model = {_source(model_call(plan))}"]
     for method, call in additions(plan):
         if method == "add_event":

@@ -18,6 +18,7 @@ from converters.lowering.forcing import (
     steps_of,
     without_remainders,
 )
+from converters.lowering.tolerances import has_jumps
 from converters.network import Event, MassAction, Network, Parameter, Reaction
 from converters.network.definitions import depending_on, in_order, values_at_start
 from converters.network.expression import (
@@ -38,7 +39,6 @@ from converters.network.expression import (
     walk,
 )
 from converters.network.identifiers import Namer
-from converters.stiffness import has_jumps
 
 STEPPED = (BOOLEAN - {"true", "false"}) | {"floor", "ceil", "quotient"}
 BLIND_CELLS = 100_000

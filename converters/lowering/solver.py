@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from converters.equations import Equations, equations_of
 from converters.errors import EngineError
+from converters.lowering.equations import Equations, equations_of
 from converters.lowering.jumps import Schedule, schedule_of, schedule_of_triggers
+from converters.lowering.segments import Advance, Change, run_in_segments
+from converters.lowering.ssa_guards import with_event_witnesses, with_witnesses
+from converters.lowering.stochastic import check_steady_propensities, check_stochastic, check_whole
 from converters.lowering.switching import settings_of, with_switches_free, with_switching_events
-from converters.lowering.witnesses import with_event_witnesses, with_witnesses
+from converters.lowering.timed_events import Firing, firings
 from converters.network import Network
-from converters.segments import Advance, Change, run_in_segments
-from converters.stochastic import check_steady_propensities, check_stochastic, check_whole
-from converters.timed import Firing, firings
 
 Series = NDArray[np.float64]
 

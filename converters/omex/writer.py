@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from converters.errors import InputError
+from converters.lowering.time_course import TimeCourse
+from converters.lowering.tolerances import absolute_tolerance, relative_tolerance
 from converters.network import Network
-from converters.stiffness import absolute_tolerance, relative_tolerance
-from converters.timecourse import TimeCourse
 
 _FORMATS = "http://identifiers.org/combine.specifications/"
 _TOML = "http://purl.org/NET/mediatypes/application/toml"

@@ -6,7 +6,7 @@ PySB is slow to import, and for a Python file only the child process needs it.
 from pathlib import Path
 from typing import Any
 
-from converters.children import in_child_process
+from converters.child_process import in_child_process
 from converters.errors import InputError
 from converters.network import Network
 from converters.pysb.running import ANONYMOUS, run_as_module

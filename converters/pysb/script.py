@@ -2,10 +2,10 @@
 
 import re
 
+from converters.lowering.python_source import embedded, paragraphs
 from converters.pysb.formulas import SYMPY_NAMES, python_number, to_python
 from converters.rulebased.patterns import SITE_STATES, Pattern
 from converters.rulebased.plan import Plan, PlannedRule
-from converters.scripts import embedded, paragraphs
 
 _HEADER = '''"""A PySB model, written by gibbsbridge.
 

@@ -1,8 +1,10 @@
 """From a network's equations to the components of a rule-based model."""
 
-from converters.equations import SBML_ENGINES, Equations, refusal
-from converters.freezing import Freezer
-from converters.massaction import divided
+from converters.lowering.constant_folding import Freezer
+from converters.lowering.equations import SBML_ENGINES, Equations, refusal
+from converters.lowering.mass_action import divided
+from converters.lowering.stochastic import directions
+from converters.lowering.timed_events import firings
 from converters.network import MassAction, Reaction, Structure, counts
 from converters.network.definitions import in_order
 from converters.network.expression import (
@@ -29,8 +31,6 @@ from converters.rulebased.names import REFUSED_STARTS, RESERVED, is_refused
 from converters.rulebased.patterns import SITE_STATES, Pattern, SpeciesTable
 from converters.rulebased.plan import Plan, PlannedRule
 from converters.rulebased.symmetry import symmetry
-from converters.stochastic import directions
-from converters.timed import firings
 
 
 def plan_of(equations: Equations, target: str = "PySB", with_events: bool = True) -> Plan:

@@ -7,9 +7,9 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from converters.bulk import in_bulk
 from converters.errors import BridgeError, LimitError, abridged, warn
-from converters.massaction import recognise
+from converters.gc_pause import in_bulk
+from converters.lowering.mass_action import recognise
 from converters.network import (
     Assignment,
     Compartment,

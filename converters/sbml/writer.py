@@ -7,8 +7,8 @@ from typing import Any
 
 import libsbml
 
-from converters.bulk import in_bulk
 from converters.errors import InputError, UnsupportedError, abridged, unknown
+from converters.gc_pause import in_bulk
 from converters.network import (
     Assignment,
     Event,

@@ -8,8 +8,8 @@ import COPASI
 import numpy as np
 
 import bridge
-from converters.children import in_child_process
-from converters.stiffness import absolute_tolerance
+from converters.child_process import in_child_process
+from converters.lowering.tolerances import absolute_tolerance
 from tests.conformance.routes import ROUTES, ToolRefusesError, in_roadrunner, judged
 
 TIMES = np.linspace(0, 10, 48)

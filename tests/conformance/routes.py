@@ -9,8 +9,8 @@ import roadrunner
 from pysb.simulator import ScipyOdeSimulator
 
 import bridge
-from converters.equations import equations_of
-from converters.lowering.misses import warn_of_missed_jumps
+from converters.lowering.equations import equations_of
+from converters.lowering.missed_jumps import warn_of_missed_jumps
 from converters.pysb.builder import build
 from converters.rulebased.planning import plan_of
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from converters.equations import Equations
 from converters.errors import EngineError
+from converters.lowering.equations import Equations
 from converters.network import Event
 
 MAX_CASCADE = 100_000

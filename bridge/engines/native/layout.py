@@ -9,11 +9,11 @@ import numpy as np
 
 from bridge.engines.native import kernel
 from bridge.engines.native.programs import Programs
-from converters.equations import Equations
+from converters.lowering.equations import Equations
+from converters.lowering.stochastic import ways_to_pick, whole_changes
 from converters.network import MassAction, Reaction, counts
 from converters.network.definitions import depending_on
 from converters.network.expression import ONE, ZERO, Expr, Op, Sym, mul, names_in, substitute
-from converters.stochastic import ways_to_pick, whole_changes
 
 MAX_TABLE_BITS = 10
 _SHARED_BY = 4

@@ -11,13 +11,13 @@ from bridge.engines.native import kernel
 from bridge.engines.native.events import Agenda
 from bridge.engines.native.layout import Layout
 from bridge.model.cubes import columns, every_state
-from converters.equations import equations_of
 from converters.errors import EngineError, UnsupportedError
+from converters.lowering.equations import equations_of
 from converters.lowering.solver import Series, Task
+from converters.lowering.stochastic import check_stochastic, check_whole
+from converters.lowering.timed_events import moments_in
 from converters.network.definitions import needed_by, with_defined
 from converters.network.expression import Expr, evaluate, names_in, number, operators_in
-from converters.stochastic import check_stochastic, check_whole
-from converters.timed import moments_in
 
 _BUFFER_CELLS = 1 << 20
 

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from converters.children import in_child_process
+from converters.child_process import in_child_process
 from converters.errors import BridgeWarning, UnsupportedError, warn
 from converters.network.definitions import CycleError, in_order
 from converters.network.expression import Sym

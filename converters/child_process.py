@@ -19,7 +19,7 @@ _Result = TypeVar("_Result")
 # The child finds modules where its parent does. -P keeps its working folder from coming first.
 _START = (
     "import sys; sys.path[:] = sys.argv[2:]; "
-    "from converters.children import answer; answer(sys.argv[1])"
+    "from converters.child_process import answer; answer(sys.argv[1])"
 )
 
 

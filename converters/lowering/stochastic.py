@@ -4,9 +4,9 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from converters.equations import Equations
 from converters.errors import UnsupportedError
-from converters.massaction import split
+from converters.lowering.equations import Equations
+from converters.lowering.mass_action import split
 from converters.network import Assignment, MassAction, Network, Reaction, counts
 from converters.network.expression import (
     Expr,

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from converters.equations import SBML_ENGINES, Equations, refusal
+from converters.lowering.equations import SBML_ENGINES, Equations, refusal
 from converters.lowering.forcing import steps_of
 from converters.network import Event
 from converters.network.expression import (

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection
 
-from converters.equations import SBML_ENGINES, Equations, refusal
 from converters.errors import abridged, warn
+from converters.lowering.equations import SBML_ENGINES, Equations, refusal
 from converters.network.definitions import needed_by
 from converters.network.expression import Expr, Num, Op, names_in, number, operators_in, rewrite
 

@@ -8,8 +8,9 @@ A model in which none happens keeps exactly its propensities.
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from converters.equations import Equations
-from converters.massaction import divided
+from converters.lowering.equations import Equations
+from converters.lowering.mass_action import divided
+from converters.lowering.stochastic import propensity, whole_changes
 from converters.network import (
     Assignment,
     Event,
@@ -21,7 +22,6 @@ from converters.network import (
 )
 from converters.network.expression import ONE, ZERO, Expr, Num, Op, Sym, mul, names_in
 from converters.network.identifiers import Namer
-from converters.stochastic import propensity, whole_changes
 
 _AT_ONCE = 1e30
 _NOT_NEGATIVE = frozenset({"exp", "abs", "cosh", "lt", "le", "gt", "ge", "eq", "ne", "pi"})
