@@ -4,7 +4,7 @@ import argparse
 import warnings
 
 from benchmarks import conversions, ssa, startup
-from bridge.engines import workshop
+from converters.lowering import solver_cache
 from tests.support import rewrite_table
 
 BENCHMARKS = (
@@ -38,7 +38,7 @@ def main() -> None:
                 lines.append(f"| {row.work} | {row.figure} | {row.target} | {verdict} |")
                 print(lines[-1], flush=True)
     finally:
-        workshop.clear()
+        solver_cache.clear()
     if not only:
         rewrite_table("speed.md", "\n".join(lines))
 

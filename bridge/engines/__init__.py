@@ -16,7 +16,7 @@ METHODS = ("ssa", "ode")
 class Engine(NamedTuple):
     name: str
     simulator: str
-    """The class, in the module of this package that has the engine's name."""
+    """Its class, as `module:name`."""
     package: str
     distribution: str
     methods: tuple[str, ...]
@@ -35,19 +35,18 @@ class Engine(NamedTuple):
     def load(self) -> type["Simulator"]:
         if self.extra and importlib.util.find_spec(self.package) is None:
             raise missing_extra(self.extra, f"the engine {self.name}")
-        found: type[Simulator] = getattr(
-            importlib.import_module(f"{__name__}.{self.name}"), self.simulator
-        )
+        module, name = self.simulator.split(":")
+        found: type[Simulator] = getattr(importlib.import_module(module), name)
         return found
 
 
 ENGINES = {
     engine.name: engine
     for engine in (
-        Engine("native", "NativeSimulator", "numba", "numba", ("ssa",)),
+        Engine("native", "bridge.engines.native:NativeSimulator", "numba", "numba", ("ssa",)),
         Engine(
             "roadrunner",
-            "RoadRunnerSimulator",
+            "converters.roadrunner.simulator:RoadRunnerSimulator",
             "roadrunner",
             "libroadrunner",
             METHODS,
@@ -55,11 +54,30 @@ ENGINES = {
             holds_on=True,
         ),
         Engine(
-            "copasi", "CopasiSimulator", "COPASI", "python-copasi", METHODS, "copasi", holds_on=True
+            "copasi",
+            "converters.copasi.simulator:CopasiSimulator",
+            "COPASI",
+            "python-copasi",
+            METHODS,
+            "copasi",
+            holds_on=True,
         ),
         # BioNetGen evaluates a formula over species through observables, which is far slower.
-        Engine("pysb", "PysbSimulator", "pysb", "pysb", ("ode", "ssa"), form="states"),
-        Engine("gillespy2", "GillesPy2Simulator", "gillespy2", "gillespy2", METHODS),
+        Engine(
+            "pysb",
+            "converters.pysb.simulator:PysbSimulator",
+            "pysb",
+            "pysb",
+            ("ode", "ssa"),
+            form="states",
+        ),
+        Engine(
+            "gillespy2",
+            "converters.gillespy2.simulator:GillesPy2Simulator",
+            "gillespy2",
+            "gillespy2",
+            METHODS,
+        ),
     )
 }
 

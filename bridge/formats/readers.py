@@ -110,7 +110,7 @@ def read_toml(text: str, path: Path | None) -> Model:
 
 
 def read_sbml(text: str, path: Path | None) -> Model:
-    from converters.copasi.starter import without_starter
+    from converters.copasi.stiff_start import without_starter
     from converters.sbml import reader
 
     return Model.from_network(without_starter(reader.read_sbml(text, path)))
@@ -161,6 +161,6 @@ def read_bngl(text: str, path: Path | None) -> Model:
 
 def read_net(text: str, path: Path | None) -> Model:
     from converters.bngl import net
-    from converters.rulebased.listing import network_of
+    from converters.rulebased.generated_network import network_of
 
     return Model.from_network(network_of(net.read_net(text, *_named(path, ".net"))))

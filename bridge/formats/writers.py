@@ -12,7 +12,7 @@ from bridge.forms.variables import ONLY_SSA
 from bridge.model.model import Model
 from bridge.model.writing import companions, save_model, toml_text
 from bridge.simulation.planning import counts_molecules, duration, outputs_of, whole_number
-from converters.copasi.starter import with_starter
+from converters.copasi.stiff_start import with_starter
 from converters.errors import InputError, UnsupportedError, abridged, unknown, warn
 from converters.files import refuse_to_replace, replacing, write_text
 from converters.lowering.equations import equations_of
@@ -131,8 +131,8 @@ def network_for_sbml(model: Model, form: str, target: str | None) -> Network:
     network = _noted(network, _PROPENSITIES.format(target))
     if target == "roadrunner":
         return with_propensities(network)
-    from converters.gillespy2.importable import importable
     from converters.gillespy2.plan import plan_of
+    from converters.gillespy2.sbml_import import importable
 
     return importable(plan_of(equations), network)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bridge.engines import ENGINES, choose, workshop
+from bridge.engines import ENGINES, choose
 from bridge.model.model import Model
 from bridge.scans import ScanArgument, axes_of, settings_of
 from bridge.simulation import spreading
@@ -18,6 +18,7 @@ from bridge.simulation.planning import counts_molecules, duration, outputs_of, w
 from bridge.simulation.result import Result
 from bridge.simulation.tasks import Batch, Moments, Outcome, Study, prepare
 from converters.errors import InputError, LimitError, warn
+from converters.lowering import solver_cache
 from converters.version import __version__
 
 DEFAULT_POINTS = 201
@@ -89,7 +90,7 @@ def run_model(
         with _outcomes(study, batches, jobs, executor, done) as outcomes:
             _gather(batches, outcomes, values.reshape(-1, *shape[-3:]))
     finally:
-        workshop.clear()
+        solver_cache.clear()
     return Result(names, axes, times, values, summary, _provenance(study, runs))
 
 

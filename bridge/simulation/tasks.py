@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.engines import ENGINES, workshop
+from bridge.engines import ENGINES
 from bridge.engines.base import network_to_run
 from bridge.model.model import Model
 from converters.errors import BridgeError, EngineError, collected_warnings
+from converters.lowering import solver_cache
 from converters.lowering.solver import Series, Simulator, Task
 
 
@@ -67,9 +68,9 @@ class Request(NamedTuple):
 
 
 def carry_out(batch: Batch, study: Study | None = None) -> Outcome | Request:
-    if study is None and not workshop.is_kept(batch.token):
+    if study is None and not solver_cache.is_kept(batch.token):
         return Request((platform.node(), os.getpid(), threading.get_ident()))
-    known: Study = workshop.kept(batch.token, lambda: study)  # type: ignore[assignment]
+    known: Study = solver_cache.kept(batch.token, lambda: study)  # type: ignore[assignment]
     simulator, said = prepare(known, batch)
     runs = (_one_run(known, simulator, batch.point, run) for run in batch.runs)
     if not known.summary:
@@ -93,8 +94,8 @@ def prepare(study: Study, batch: Batch) -> tuple[Simulator, tuple[str, ...]]:
             task = Task(network, study.method, study.outputs, float(study.times[-1]))
             return simulator(task), tuple(said)
 
-    workshop.kept(study.token, lambda: study)
-    return workshop.kept((study.token, batch.point), make)
+    solver_cache.kept(study.token, lambda: study)
+    return solver_cache.kept((study.token, batch.point), make)
 
 
 @contextlib.contextmanager

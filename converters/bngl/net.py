@@ -14,7 +14,7 @@ from converters.network import MassAction
 from converters.network.definitions import in_order, needed_by, with_defined
 from converters.network.expression import Expr, Num, mul, names_in, number, operators_in
 from converters.network.expression.infix import parse_infix
-from converters.rulebased.listing import ListedReaction, ListedSpecies, Listing, amount_of
+from converters.rulebased.generated_network import ListedReaction, ListedSpecies, Listing, amount_of
 
 _BLOCKS = ("parameters", "functions", "species", "reactions", "groups")
 _SOURCES = (

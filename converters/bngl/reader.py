@@ -7,7 +7,7 @@ from converters.bngl.net import read_net
 from converters.bngl.script import script_of
 from converters.errors import warn
 from converters.network import Network
-from converters.rulebased.listing import network_of
+from converters.rulebased.generated_network import network_of
 
 SOURCE_MARK = "# gibbsbridge:source "
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from converters.copasi.formulas import Definition, FormulaReader
-from converters.copasi.outline import entities_of
+from converters.copasi.metadata import entities_of
 from converters.copasi.references import References
 from converters.copasi.session import Session
 from converters.errors import BridgeError, InputError, UnsupportedError, warn

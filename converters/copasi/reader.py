@@ -6,9 +6,9 @@ import tempfile
 from converters.child_process import in_child_process
 from converters.copasi.document import model_only
 from converters.copasi.dynamics import with_dynamics
-from converters.copasi.outline import outline_of
+from converters.copasi.metadata import outline_of
 from converters.copasi.session import Session
-from converters.copasi.starter import without_starter
+from converters.copasi.stiff_start import without_starter
 from converters.copasi.units import with_units
 from converters.errors import warn
 from converters.network import Network

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from converters.copasi.formulas import bounded
-from converters.copasi.outline import id_for
+from converters.copasi.metadata import id_for
 from converters.errors import InputError, UnsupportedError
 from converters.network import Meta, Parameter
 from converters.network.expression import NOW, ONE, ZERO, Expr, Num, Op, Sym, add

@@ -22,7 +22,7 @@ from converters.network import MassAction
 from converters.network.expression import ZERO, Expr, Num, Sym
 from converters.pysb.formulas import from_sympy
 from converters.pysb.preload import PreloadedModel, preload
-from converters.rulebased.listing import ListedReaction, ListedSpecies, Listing
+from converters.rulebased.generated_network import ListedReaction, ListedSpecies, Listing
 
 
 def listing_of(model: Any, name: str, place: str) -> Listing:

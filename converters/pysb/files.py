@@ -9,7 +9,7 @@ from typing import Any
 from converters.child_process import in_child_process
 from converters.errors import InputError
 from converters.network import Network
-from converters.pysb.running import ANONYMOUS, run_as_module
+from converters.pysb.user_script import ANONYMOUS, run_as_module
 
 
 def read_python_file(text: str, path: Path) -> Network:

@@ -10,7 +10,7 @@ from converters.errors import InputError, UnsupportedError
 from converters.network import NO_META, Meta, Network, Reference
 from converters.network.transform import renamed
 from converters.pysb.expansion import listing_of
-from converters.rulebased.listing import Listing, network_of
+from converters.rulebased.generated_network import Listing, network_of
 from converters.rulebased.plan import SOURCE_PREDICATE
 
 _BIOLOGICAL = (

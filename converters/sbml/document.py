@@ -10,7 +10,7 @@ import libsbml
 from converters.errors import InputError, LimitError, UnsupportedError, abridged
 from converters.files import read_text
 from converters.sbml.bindings import reclaim_classes
-from converters.sbml.blemishes import is_blemish
+from converters.sbml.harmless_faults import is_blemish
 from converters.sbml.markup import mended
 from converters.sbml.packages import refuse_packages
 

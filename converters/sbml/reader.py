@@ -28,7 +28,7 @@ from converters.network.transform import reaction_with
 from converters.sbml.document import parse
 from converters.sbml.mathml import MathReader
 from converters.sbml.metadata import read_message, read_meta, take_source
-from converters.sbml.repeats import Repeat, without_repeats
+from converters.sbml.repeated_reactions import Repeat, without_repeats
 from converters.sbml.units import laws_in_other_units, read_units
 
 

@@ -43,7 +43,7 @@ from converters.sbml.markup import revealed
 from converters.sbml.mathml import to_ast
 from converters.sbml.metadata import put_source, write_message, write_meta
 from converters.sbml.powers import with_plain_exponent, with_powers_kept
-from converters.sbml.stencils import Stencils
+from converters.sbml.reaction_templates import Stencils
 from converters.sbml.units import UnitWriter
 
 LEVELS = {"3.2": (3, 2), "3.1": (3, 1), "2.4": (2, 4), "3": (3, 2), "2": (2, 4)}

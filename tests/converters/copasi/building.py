@@ -7,7 +7,7 @@ import numpy as np
 
 import bridge
 from converters.copasi.document import model_only
-from converters.copasi.outline import entities_of
+from converters.copasi.metadata import entities_of
 from converters.copasi.reader import network_in
 from converters.copasi.session import Session
 

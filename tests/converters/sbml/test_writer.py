@@ -10,7 +10,7 @@ import roadrunner
 
 import bridge
 from converters.gillespy2.solving import find_scons
-from converters.sbml.stencils import Stencils
+from converters.sbml.reaction_templates import Stencils
 from converters.sbml.writer import write_sbml
 from tests.support import DIMER_ODE, DIMER_SSA_MEAN, EXAMPLES, dimer
 

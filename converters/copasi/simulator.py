@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from converters.copasi.session import TARGET, Session, refuse_unsupported
-from converters.copasi.starter import with_starter
-from converters.copasi.ticker import with_ticker
+from converters.copasi.ssa_clock import with_ticker
+from converters.copasi.stiff_start import with_starter
 from converters.errors import EngineError
 from converters.lowering.solver import Series, Solver, Task
 from converters.lowering.stochastic import with_propensities

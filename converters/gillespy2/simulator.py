@@ -7,13 +7,13 @@ from typing import Any
 
 import gillespy2
 
-from bridge.engines.workshop import kept
 from converters.errors import EngineError, warn
 from converters.gillespy2.builder import build
 from converters.gillespy2.plan import ARITHMETIC, plan_of
 from converters.gillespy2.solving import has_compiler, run_from, ssa_solver
 from converters.lowering.equations import SBML_ENGINES, refusal
 from converters.lowering.solver import Segments, Series, Solver, Task
+from converters.lowering.solver_cache import kept
 from converters.lowering.switching import with_switches_as_factors
 from converters.lowering.tolerances import absolute_tolerance, first_step, relative_tolerance
 

@@ -7,7 +7,7 @@ import pytest
 import bridge
 from converters.errors import InputError
 from converters.sbml.reader import read_sbml
-from converters.sbml.repeats import without_repeats
+from converters.sbml.repeated_reactions import without_repeats
 from tests.conformance import suite
 from tests.support import chain, scrambled
 

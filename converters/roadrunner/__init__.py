@@ -1,0 +1,1 @@
+"""libRoadRunner, which is given SBML."""
