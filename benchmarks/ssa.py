@@ -11,7 +11,7 @@ import numpy as np
 import bridge
 from benchmarks.measuring import Row, in_own_process, ratio_row, require, timed, timed_in_turns
 from bridge.engines import ENGINES
-from bridge.engines.base import network_to_run
+from bridge.engines.preparation import network_to_run
 from bridge.forms import expand
 from converters.lowering.solver import Task
 from converters.network.definitions import values_at_start

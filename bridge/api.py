@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from bridge import forms
 from bridge.formats import readers, writers
 from bridge.model.model import Model
-from bridge.scans import ScanArgument
+from bridge.model.scans import ScanArgument
 from converters.network import Network
 
 if TYPE_CHECKING:
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from bridge.balance.report import Report
-    from bridge.pruning import Pruning
     from bridge.simulation.comparison import Comparison
+    from bridge.thermodynamics.pruning import Pruning
 
 
 def load(source: Any) -> Model:
@@ -139,7 +139,7 @@ def equilibrium(model: Any, scan: ScanArgument = None, states: bool = False) -> 
     Each ligand is held at its initial amount. `scan` is as in `simulate`. `states` adds each
     state's `free_energy` (kcal/mol) and `probability`.
     """
-    from bridge.boltzmann.equilibrium import equilibrium_of
+    from bridge.thermodynamics.equilibrium import equilibrium_of
 
     return equilibrium_of(load(model), scan, states)
 
@@ -190,7 +190,7 @@ def prune(model: Any, ranges: Mapping[str, Any] | None = None, below: float = 1e
     `ranges` gives each ligand's lowest and highest amount, such as {"LacI": ("1 nM", "10 uM")}.
     The default is a factor of 100 either side of its initial amount.
     """
-    from bridge.pruning import prune_model
+    from bridge.thermodynamics.pruning import prune_model
 
     return prune_model(load(model), ranges or {}, below)
 

@@ -9,10 +9,10 @@ import typer
 from typer import Argument, Option
 
 import bridge
-from bridge import shipped
 from bridge.cli import options as shared
 from bridge.cli.options import inputs_of, loaded
 from bridge.cli.shell import FAULT_FOUND, output, progress_bar, say, show
+from bridge.model import example_files
 from converters.errors import InputError
 
 app = typer.Typer(
@@ -83,9 +83,9 @@ def run(
     plot: shared.Plot = None,
 ) -> None:
     """Simulate, and write the trajectories as CSV."""
+    from bridge.simulation.parallel import dask_cluster
     from bridge.simulation.planning import duration
     from bridge.simulation.running import DEFAULT_POINTS, run_model
-    from bridge.simulation.spreading import dask_cluster
     from bridge.views.tables import statistics_table, write_trajectories
 
     model = loaded(source, settings, csv, plot)
@@ -177,7 +177,7 @@ def export(
 ) -> None:
     """Write the model for another tool."""
     from bridge.formats.writers import Options, advice, save
-    from bridge.scans import split_setting
+    from bridge.model.scans import split_setting
 
     model = loaded(source, settings, path)
     if prune or over or below is not None:
@@ -325,7 +325,7 @@ def compare(
 def examples(name: Annotated[str | None, Argument(metavar="[NAME]")] = None) -> None:
     """List the examples, or print one."""
     if name is not None:
-        show(shipped.path(name).read_text(encoding="utf-8").rstrip("\n"))
+        show(example_files.path(name).read_text(encoding="utf-8").rstrip("\n"))
         return
-    for each in shipped.names():
-        show(f"{each:<20}{shipped.headline(each)}")
+    for each in example_files.names():
+        show(f"{each:<20}{example_files.headline(each)}")

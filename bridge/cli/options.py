@@ -55,7 +55,7 @@ def loaded(
 ) -> "Model":
     """The model with its settings. The outputs are tried first, so that no long run is lost."""
     from bridge.formats.readers import load
-    from bridge.scans import split_setting
+    from bridge.model.scans import split_setting
 
     targets = [path for path in (output, plot) if path is not None]
     for path in targets:

@@ -6,8 +6,8 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from bridge import shipped
 from bridge.formats import FORMATS, function
+from bridge.model import example_files
 from bridge.model.model import Model
 from converters.errors import InputError, MissingExtraError, suggestion, warn
 from converters.files import read_text, root_element
@@ -56,13 +56,13 @@ def path_of(source: str | os.PathLike[str]) -> Path:
     if (
         "\0" not in str(path)
         and os.path.exists(path)
-        and not (path.is_dir() and str(source) in shipped.names())
+        and not (path.is_dir() and str(source) in example_files.names())
     ):
         return path
-    if str(source) in shipped.names():
-        return shipped.path(str(source))
+    if str(source) in example_files.names():
+        return example_files.path(str(source))
     hint = (
-        suggestion(str(source).removesuffix(".toml"), shipped.names())
+        suggestion(str(source).removesuffix(".toml"), example_files.names())
         or "`gibbsbridge examples` lists the examples"
     )
     raise InputError(f"{source}: no such file or example; {hint}")

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
-from bridge.forms.finishing import Parts, finished
 from bridge.forms.sbo import (
     BINDING,
     CONFORMATIONAL_TRANSITION,
@@ -15,8 +14,9 @@ from bridge.forms.sbo import (
     PROCESS,
     REVERSE_CONSTANT,
 )
+from bridge.forms.to_network import Parts, finished
+from bridge.model.components import Amount, Complex, Process, Readout, Tally
 from bridge.model.model import Model
-from bridge.model.parts import Amount, Complex, Process, Readout, Tally
 from bridge.model.steps import Step, in_context
 from bridge.model.volumes import avogadro, omega_of
 from converters.errors import warn

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from bridge.forms.rules import RulesForm
+from bridge.model.components import Complex, Ligand, Pattern
 from bridge.model.model import Model
-from bridge.model.parts import Complex, Ligand, Pattern
 from bridge.model.steps import Step
 from converters.network import MassAction, Network
 from converters.network.expression import ZERO, Expr, Op, Sym, add, mul, names_in

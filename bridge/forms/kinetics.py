@@ -6,8 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bridge.boltzmann.elimination import TooWideError, lowest_state
-from bridge.model.cubes import (
+from bridge.model.bit_masks import (
     States,
     avoiding,
     columns,
@@ -17,8 +16,9 @@ from bridge.model.cubes import (
     names_of,
     positions,
 )
+from bridge.model.components import Complex, Pattern
+from bridge.model.elimination import TooWideError, lowest_state
 from bridge.model.model import Model
-from bridge.model.parts import Complex, Pattern
 from bridge.model.states import allowed_states
 from bridge.model.steps import MAX_TABLE_CONTEXT, Step, as_formula, steps_of
 from converters.errors import InputError, LimitError

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from bridge.forms.assembly import Form
 from bridge.forms.sbo import NON_COVALENT_COMPLEX
+from bridge.model.components import Complex, Pattern, Process, Tally
 from bridge.model.model import Model
-from bridge.model.parts import Complex, Pattern, Process, Tally
 from bridge.model.steps import Step, in_context, steps_of
 from converters.errors import LimitError
 from converters.lowering.stochastic import is_whole

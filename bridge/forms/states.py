@@ -9,9 +9,9 @@ import numpy as np
 from bridge.forms.assembly import Form
 from bridge.forms.kinetics import edges
 from bridge.forms.sbo import NON_COVALENT_COMPLEX
-from bridge.model.cubes import States, mask_of, names_of
+from bridge.model.bit_masks import States, mask_of, names_of
+from bridge.model.components import Complex, Process, Readout, Tally
 from bridge.model.model import Model
-from bridge.model.parts import Complex, Process, Readout, Tally
 from bridge.model.states import allowed_states
 from bridge.model.steps import Step, in_context, steps_of
 from converters.network import MassAction, Meta, Observable, Structure

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Mapping
 
 from bridge.forms.assembly import Form
 from bridge.forms.sbo import ENTITY, REVERSE_CONSTANT
+from bridge.model.components import Complex, Pattern, Process, Tally, Term
 from bridge.model.model import Model
-from bridge.model.parts import Complex, Pattern, Process, Tally, Term
 from bridge.model.states import MAX_LISTED_VARIABLES, MAX_STATES, count_states
 from bridge.model.steps import Step, as_formula, indicator, steps_of
 from converters.errors import LimitError

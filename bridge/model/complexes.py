@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from bridge.model.components import Amount, Complex, Ligand, Pattern, Transition
 from bridge.model.document import Key
 from bridge.model.energy import Energy
-from bridge.model.parts import Amount, Complex, Ligand, Pattern, Transition
 from bridge.model.scope import LIGAND, PARAMETER, SPECIES, VARIABLE, Scope
 from converters.errors import BridgeError, InputError, unknown
 from converters.network.expression import Expr, names_in, number

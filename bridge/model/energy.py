@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from bridge.model.cubes import covering_patterns, every_state, matching, names_of, positions
-from bridge.model.parts import Pattern, Term
+from bridge.model.bit_masks import covering_patterns, every_state, matching, names_of, positions
+from bridge.model.components import Pattern, Term
 from converters.errors import InputError, LimitError
 from converters.network.expression import (
     ONE,

@@ -10,13 +10,13 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from bridge.model.audit import Audit, Finding
+from bridge.model.complex_checks import check_complex
 from bridge.model.complexes import COMPLEX_KEYS, read_complex
+from bridge.model.components import Amount, Complex, Pool, Process, Readout, Tally, TimedEvent
 from bridge.model.constants import read_constants
 from bridge.model.document import FORMAT, Document, Key
-from bridge.model.host import host_and_scale
-from bridge.model.parts import Amount, Complex, Pool, Process, Readout, Tally, TimedEvent
-from bridge.model.physics import check_complex
+from bridge.model.formula_checks import Audit, Finding
+from bridge.model.included_network import host_and_scale
 from bridge.model.reading import read_document, with_includes
 from bridge.model.scope import COMPLEX, OBSERVABLE, PARAMETER, REACTION, SPECIES, VARIABLE, Scope
 from bridge.model.sections import (

@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bridge import shipped
+from bridge.model import example_files
 from bridge.model.document import FORMAT, Document, Key
 from bridge.model.toml_lines import lines_of
-from bridge.syntax.faults import TextError, tidied
+from bridge.syntax.errors import TextError, tidied
 from bridge.syntax.formula import NAME
 from converters.errors import InputError, LimitError, UnsupportedError, warn
 from converters.files import read_text
@@ -126,8 +126,8 @@ class _Includer:
                     "it; export it to SBML first"
                 )
             file = (path.parent if path else Path()) / name
-            if not file.exists() and name.removesuffix(".toml") in shipped.names():
-                file = shipped.path(name.removesuffix(".toml"))
+            if not file.exists() and name.removesuffix(".toml") in example_files.names():
+                file = example_files.path(name.removesuffix(".toml"))
             if file.resolve() in inside:
                 chain = " → ".join(
                     each.name for each in (*inside[inside.index(file.resolve()) :], file)

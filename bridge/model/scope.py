@@ -6,9 +6,9 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+from bridge.model.components import Amount
 from bridge.model.dimensions import Dimensions
 from bridge.model.document import Document, Key, kind_of
-from bridge.model.parts import Amount
 from bridge.syntax.formula import NAME, parse_formula
 from bridge.syntax.quantities import Scale
 from converters.errors import InputError

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from bridge.model.audit import MOLAR_RATE, Audit, Finding
+from bridge.model.components import Amount, Pool, Process, Readout, Tally, TimedEvent
 from bridge.model.document import Key
-from bridge.model.parts import Amount, Pool, Process, Readout, Tally, TimedEvent
+from bridge.model.formula_checks import MOLAR_RATE, Audit, Finding
 from bridge.model.scope import ANY_VALUE, OBSERVABLE, PARAMETER, SPECIES, VARIABLE, Scope
 from bridge.model.volumes import Volumes
 from bridge.syntax.equation import parse_equation

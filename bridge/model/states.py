@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from bridge.boltzmann.elimination import TooWideError, log_count
-from bridge.model.cubes import States, avoiding
-from bridge.model.parts import Complex, Pattern
+from bridge.model.bit_masks import States, avoiding
+from bridge.model.components import Complex, Pattern
+from bridge.model.elimination import TooWideError, log_count
 from converters.errors import LimitError
 
 MAX_STATES = 1 << 16

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
-from bridge.model.cubes import every_state, positions, value_in
+from bridge.model.bit_masks import every_state, positions, value_in
+from bridge.model.components import Complex, Pattern, Polynomial, Term
 from bridge.model.document import Key
-from bridge.model.parts import Complex, Pattern, Polynomial, Term
 from converters.network.expression import ONE, ZERO, Expr, Num, Sym, add, mul, names_in, substitute
 
 MAX_TABLE_CONTEXT = 12

@@ -14,7 +14,7 @@ from bridge.balance.moieties import Edge, edges_among, ligands_held, moieties_of
 from bridge.balance.pairs import Facts, Pair, Pairing, side_of
 from bridge.balance.report import Fix
 from bridge.balance.suspects import explanations
-from bridge.boltzmann.elimination import Table
+from bridge.model.elimination import Table
 from converters.errors import UnsupportedError, abridged, warn
 from converters.network import counts
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from bridge.scans import Axis
+from bridge.model.scans import Axis
 from converters.lowering.solver import Series
 from converters.network.identifiers import Namer
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from bridge.engines import ENGINES, choose
 from bridge.model.model import Model
-from bridge.scans import ScanArgument, axes_of, settings_of
-from bridge.simulation import spreading
+from bridge.model.scans import ScanArgument, axes_of, settings_of
+from bridge.simulation import parallel
+from bridge.simulation.batches import Batch, Moments, Outcome, Study, prepare
 from bridge.simulation.planning import counts_molecules, duration, outputs_of, whole_number
 from bridge.simulation.result import Result
-from bridge.simulation.tasks import Batch, Moments, Outcome, Study, prepare
 from converters.errors import InputError, LimitError, warn
 from converters.lowering import solver_cache
 from converters.version import __version__
@@ -100,24 +100,24 @@ def _outcomes(
     batches: list[Batch],
     jobs: int | None,
     executor: Executor | None,
-    done: spreading.Done,
+    done: parallel.Done,
 ) -> Iterator[Iterator[Outcome]]:
     if executor is not None:
         if jobs is not None:
             raise InputError("give either `jobs` or an executor, not both")
-        yield spreading.on_executor(study, batches, executor, done)
+        yield parallel.on_executor(study, batches, executor, done)
         return
-    cores = spreading.usable_cores() if spreading.can_fork() else 1
+    cores = parallel.usable_cores() if parallel.can_fork() else 1
     jobs = min(cores if jobs is None else whole_number(jobs, "jobs", 1), len(batches))
     engine = ENGINES[study.engine]
-    if jobs == 1 and not (engine.holds_on and spreading.can_fork()):
-        yield spreading.in_turn(study, batches, done)
+    if jobs == 1 and not (engine.holds_on and parallel.can_fork()):
+        yield parallel.in_turn(study, batches, done)
         return
     engine.load()
-    if jobs > 1 and spreading.can_fork():  # made ready here, it is inherited by every worker
+    if jobs > 1 and parallel.can_fork():  # made ready here, it is inherited by every worker
         prepare(study, batches[0])
-    with spreading.process_pool(jobs) as pool:
-        yield spreading.on_executor(study, batches, pool, done, 8 * jobs)
+    with parallel.process_pool(jobs) as pool:
+        yield parallel.on_executor(study, batches, pool, done, 8 * jobs)
 
 
 def _gather(batches: list[Batch], outcomes: Iterator[Outcome], values: Any) -> None:

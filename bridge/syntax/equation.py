@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from bridge.syntax.faults import TextError, tidied
+from bridge.syntax.errors import TextError, tidied
 from bridge.syntax.formula import NAME
 from converters.errors import suggestion
 

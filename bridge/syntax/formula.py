@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from bridge.syntax.faults import TextError, tidied
+from bridge.syntax.errors import TextError, tidied
 from bridge.syntax.quantities import Scale, is_unit, quantity
 from converters.errors import LimitError, suggestion, warn
 from converters.network.expression import FUNCTIONS, Expr, Num, Op, Sym, show, walk

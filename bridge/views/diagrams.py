@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from bridge.forms.kinetics import edges
+from bridge.model.components import Complex, Pattern
 from bridge.model.model import Model
-from bridge.model.parts import Complex, Pattern
 from bridge.model.states import allowed_states, count_states, size_in_words
 from bridge.model.steps import steps_of
 from converters.errors import InputError, LimitError, unknown

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bridge.forms.kinetics import step_rates
+from bridge.model.components import Complex
 from bridge.model.model import Model
-from bridge.model.parts import Complex
 from bridge.model.states import size_in_words
 from bridge.model.steps import indicator
 from bridge.views.tables import aligned

@@ -10,7 +10,7 @@ import numpy as np
 from bridge.engines.native import kernel
 from bridge.engines.native.events import Agenda
 from bridge.engines.native.layout import Layout
-from bridge.model.cubes import columns, every_state
+from bridge.model.bit_masks import columns, every_state
 from converters.errors import EngineError, UnsupportedError
 from converters.lowering.equations import equations_of
 from converters.lowering.solver import Series, Task

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import bridge
-from bridge.simulation.tasks import Study
+from bridge.simulation.batches import Study
 from tests.support import command, dimer, small_lac
 
 

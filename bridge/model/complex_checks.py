@@ -3,9 +3,9 @@
 import contextlib
 from collections.abc import Mapping
 
-from bridge.boltzmann.elimination import TooWideError, lowest_state
-from bridge.model.cubes import names_of, value_in
-from bridge.model.parts import Complex, Ligand, Pattern, Term
+from bridge.model.bit_masks import names_of, value_in
+from bridge.model.components import Complex, Ligand, Pattern, Term
+from bridge.model.elimination import TooWideError, lowest_state
 from bridge.model.scope import Scope
 from bridge.model.states import allowed_states
 from bridge.model.steps import Step, steps_of, whole_range

@@ -9,14 +9,14 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from bridge.boltzmann.averages import Ensemble
-from bridge.boltzmann.elimination import Table
 from bridge.forms.kinetics import check_kinetics, edges
-from bridge.model.cubes import States, columns, covering_patterns, mask_of, value_in
+from bridge.model.bit_masks import States, columns, covering_patterns, mask_of, value_in
+from bridge.model.components import Complex
+from bridge.model.elimination import Table
 from bridge.model.model import Model
-from bridge.model.parts import Complex
 from bridge.model.states import allowed_states
 from bridge.model.steps import indicator, steps_of
+from bridge.thermodynamics.averages import Ensemble
 from converters.errors import InputError, unknown
 from converters.network.expression import evaluate, show
 from converters.network.identifiers import Namer

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.boltzmann.averages import Ensemble
-from bridge.boltzmann.elimination import Table
+from bridge.model.components import Complex, Ligand, Pattern
+from bridge.model.elimination import Table
 from bridge.model.model import Model
-from bridge.model.parts import Complex, Ligand, Pattern
+from bridge.thermodynamics.averages import Ensemble
 from converters.errors import warn
 
 _NOTICEABLE = 0.1

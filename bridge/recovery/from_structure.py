@@ -9,7 +9,7 @@ from bridge.balance.report import Fix
 from bridge.forms import expand
 from bridge.model.constants import DEFAULT_VOLUME
 from bridge.model.document import FORMAT, Document
-from bridge.model.host import scale_of
+from bridge.model.included_network import scale_of
 from bridge.model.model import Model
 from bridge.recovery.candidates import (
     Candidate,
@@ -18,11 +18,11 @@ from bridge.recovery.candidates import (
     describe,
     groups_of_states,
 )
-from bridge.recovery.draft import Draft
-from bridge.recovery.fitting import tidy
-from bridge.recovery.plain import as_tables
-from bridge.recovery.remainder import leftover, state_dependent, summed_observables
-from bridge.recovery.tables import Encoded
+from bridge.recovery.complex_table import Encoded
+from bridge.recovery.model_draft import Draft
+from bridge.recovery.plain_reactions import as_tables
+from bridge.recovery.remaining_network import leftover, state_dependent, summed_observables
+from bridge.recovery.short_formulas import tidy
 from converters.errors import BridgeError, collected_warnings, warn
 from converters.network import Network
 from converters.network.expression.text import shortest

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from converters.errors import InputError, unknown
 
-_HERE = Path(__file__).parent
+_HERE = Path(__file__).parents[1]
 # A wheel carries them inside the package; a checkout has them beside it.
 _FOLDER = _HERE / "examples" if (_HERE / "examples").is_dir() else _HERE.parent / "examples"
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from bridge.balance.pairs import Side
-from bridge.recovery.draft import Draft
-from bridge.recovery.fitting import tidy
+from bridge.recovery.model_draft import Draft
+from bridge.recovery.short_formulas import tidy
 from converters.errors import UnsupportedError
 from converters.lowering.stochastic import directions, keeps_its_sign
 from converters.lowering.timed_events import with_time_isolated

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bridge.forms.sbo import COMPARTMENT
-from bridge.model.host import units_of
+from bridge.model.included_network import units_of
 from bridge.model.model import Model
 from bridge.model.steps import as_formula
 from converters.network import (

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bridge.boltzmann.averages import Ensemble
-from bridge.boltzmann.depletion import Shortage, depleted_pools, warn_of
-from bridge.boltzmann.elimination import Elimination, Table
 from bridge.forms.kinetics import check_tallies
-from bridge.model.cubes import value_in
+from bridge.model.bit_masks import value_in
+from bridge.model.components import Complex
+from bridge.model.elimination import Elimination, Table
 from bridge.model.model import Model
-from bridge.model.parts import Complex
+from bridge.model.scans import Axis, ScanArgument, axes_of, settings_of
 from bridge.model.states import allowed_states
-from bridge.scans import Axis, ScanArgument, axes_of, settings_of
+from bridge.thermodynamics.averages import Ensemble
+from bridge.thermodynamics.depletion import Shortage, depleted_pools, warn_of
 from converters.errors import InputError, UnsupportedError, collected_warnings, warn
 from converters.network.definitions import in_order
 from converters.network.expression import Sym, evaluate

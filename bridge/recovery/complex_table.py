@@ -10,13 +10,19 @@ from typing import Any
 import numpy as np
 
 from bridge.balance.moieties import Edge
-from bridge.boltzmann.elimination import Table
-from bridge.model.cubes import States, names_of
+from bridge.model.bit_masks import States, names_of
+from bridge.model.elimination import Table
 from bridge.model.steps import literals
 from bridge.recovery.candidates import Candidate, NotAComplexError
-from bridge.recovery.draft import Draft
 from bridge.recovery.embedding import embed
-from bridge.recovery.fitting import forbidden_patterns, polynomial, product, rate_formula, tidy
+from bridge.recovery.model_draft import Draft
+from bridge.recovery.short_formulas import (
+    forbidden_patterns,
+    polynomial,
+    product,
+    rate_formula,
+    tidy,
+)
 from converters.network.expression import Num, Sym, add, mul, show
 
 _NOISE = 2e-10

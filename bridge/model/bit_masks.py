@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.model.parts import Pattern, Term
+from bridge.model.components import Pattern, Term
 
 States = NDArray[np.int64]
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.engines import ENGINES
-from bridge.engines.base import network_to_run
+from bridge.engines.preparation import network_to_run
 from bridge.model.model import Model
 from converters.errors import BridgeError, EngineError, collected_warnings
 from converters.lowering import solver_cache

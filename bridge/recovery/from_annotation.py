@@ -12,7 +12,7 @@ from bridge.forms import expand_as_written
 from bridge.model.document import Document
 from bridge.model.model import Model
 from bridge.model.reading import check_format
-from bridge.recovery.fitting import tidy
+from bridge.recovery.short_formulas import tidy
 from converters.errors import InputError, abridged, collected_warnings
 from converters.lowering.equations import Equations, equations_of
 from converters.lowering.stochastic import directions, propensity

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bridge.boltzmann.elimination import Elimination, Factor, Table, forbidding
-from bridge.model.cubes import States, matching
+from bridge.model.bit_masks import States, matching
+from bridge.model.components import Complex, Pattern, Term
+from bridge.model.elimination import Elimination, Factor, Table, forbidding
 from bridge.model.energy import Energy
-from bridge.model.parts import Complex, Pattern, Term
 from bridge.model.steps import indicator
 from converters.network.expression import Expr, evaluate, names_in, terms_of
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from bridge.boltzmann.elimination import Table
-from bridge.model.cubes import States, loosened, names_of
-from bridge.model.parts import Pattern
+from bridge.model.bit_masks import States, loosened, names_of
+from bridge.model.components import Pattern
+from bridge.model.elimination import Table
 from converters.network.expression import ONE, ZERO, Expr, Op, Sym, add, mul
 
 _SMALL_STATES, _SMALL_VARIABLES = 300, 11

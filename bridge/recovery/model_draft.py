@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bridge.balance.pairs import Facts
-from bridge.boltzmann.elimination import Table
 from bridge.model.constants import DEFAULT_RT
-from bridge.model.host import scale_of
+from bridge.model.elimination import Table
+from bridge.model.included_network import scale_of
 from converters.network.expression import Expr, Num, Op, Sym, factors_of, terms_of
 from converters.network.identifiers import Namer, plain
 from converters.network.units import AVOGADRO

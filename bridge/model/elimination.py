@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.model.parts import Pattern, Term
+from bridge.model.components import Pattern, Term
 from converters.errors import LimitError
 
 MAX_WIDTH = 22

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from bridge.balance.pairs import Side, side_of
-from bridge.recovery.draft import Draft
-from bridge.recovery.fitting import by_cases, polynomial, product, tidy
-from bridge.recovery.plain import equation
-from bridge.recovery.tables import Encoded
+from bridge.recovery.complex_table import Encoded
+from bridge.recovery.model_draft import Draft
+from bridge.recovery.plain_reactions import equation
+from bridge.recovery.short_formulas import by_cases, polynomial, product, tidy
 from converters.errors import UnsupportedError
 from converters.lowering.stochastic import directions
 from converters.network import MassAction, Network, Parameter, Reaction, counts

@@ -17,7 +17,7 @@ from concurrent.futures import (
     wait,
 )
 
-from bridge.simulation.tasks import Batch, Outcome, Request, Study, carry_out
+from bridge.simulation.batches import Batch, Outcome, Request, Study, carry_out
 from converters.errors import EngineError, InputError, require
 from converters.processes import stop_tree
 
