@@ -68,7 +68,6 @@ __all__ = [
 ]
 
 _ELSEWHERE = {
-    "Model": "bridge.model.model",
     "Network": "converters.network",
     "add_complex": "bridge.macro",
     "plot": "bridge.views.plots",

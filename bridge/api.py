@@ -8,8 +8,8 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bridge import forms
 from bridge.formats import readers, writers
+from bridge.forms import expand as expand_model
 from bridge.model.model import Model
 from bridge.model.scans import ScanArgument
 from converters.network import Network
@@ -55,7 +55,7 @@ def save(
 
 def expand(model: Any, form: str = "states") -> Network:
     """The reaction network, in molecules and seconds, with off rates from detailed balance."""
-    return forms.expand(load(model), form)
+    return expand_model(load(model), form)
 
 
 def to_sbml(
@@ -208,3 +208,12 @@ def draw(model: Any, path: str | os.PathLike[str] | None = None, graph: str = "b
     from bridge.views.figures import saved
 
     return saved(diagram_of(load(model), graph), path)
+
+
+def _html_of(model: Model) -> str:
+    from bridge.views.notebook import html_of
+
+    return html_of(model)
+
+
+Model._to_html = _html_of

@@ -83,8 +83,8 @@ def run(
     plot: shared.Plot = None,
 ) -> None:
     """Simulate, and write the trajectories as CSV."""
+    from bridge.model.arguments import duration
     from bridge.simulation.parallel import dask_cluster
-    from bridge.simulation.planning import duration
     from bridge.simulation.running import DEFAULT_POINTS, run_model
     from bridge.views.tables import statistics_table, write_trajectories
 

@@ -6,7 +6,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from bridge.formats import FORMATS, function
+from bridge.formats.table import FORMATS
 from bridge.model import example_files
 from bridge.model.model import Model
 from converters.errors import InputError, MissingExtraError, suggestion, warn
@@ -87,7 +87,7 @@ def _read(text: str, path: Path | None) -> Model:
 def _read_as(name: str, text: str, path: Path | None) -> Model:
     if not text or text.isspace():
         raise InputError(f"{path or 'the text'}: it is empty")
-    model: Model = function("readers", FORMATS[name].reader)(text, path)
+    model: Model = globals()[str(FORMATS[name].reader)](text, path)
     return model
 
 
@@ -146,11 +146,11 @@ def read_python(text: str, path: Path) -> Model:
 
 
 def read_json(text: str, path: Path | None) -> Model:
-    from converters.pysb.files import decode_json
+    from converters.pysb.decoder import decoded
     from converters.pysb.reader import read_pysb
 
     place = _named(path, "JSON")[1]
-    return Model.from_network(read_pysb(decode_json(text, place), place))
+    return Model.from_network(read_pysb(decoded(text, place), place))
 
 
 def read_bngl(text: str, path: Path | None) -> Model:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bridge.formats import FORMATS, format_for_writing, function
+from bridge.formats.table import FORMATS, format_for_writing
 from bridge.forms import expand
 from bridge.forms.kinetics import step_rates
+from bridge.forms.outputs import counts_molecules, outputs_of
 from bridge.forms.variables import ONLY_SSA
+from bridge.model.arguments import duration, whole_number
 from bridge.model.model import Model
 from bridge.model.writing import companions, save_model, toml_text
-from bridge.simulation.planning import counts_molecules, duration, outputs_of, whole_number
 from converters.copasi.stiff_start import with_starter
 from converters.errors import InputError, UnsupportedError, abridged, unknown, warn
 from converters.files import refuse_to_replace, replacing, write_text
@@ -70,7 +71,7 @@ def save(
         _check_form(chosen.name, options.form)
     for each in [path, *(companions(model, path) if chosen.name == "toml" else [])]:
         refuse_to_replace(each, inputs)
-    function("writers", chosen.writer)(model, path, options)
+    globals()[str(chosen.writer)](model, path, options)
 
 
 def advice(model: Model, path: Path, to: str | None, options: Options) -> Iterator[str]:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import copy
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 from bridge.model.complex_checks import check_complex
 from bridge.model.complexes import COMPLEX_KEYS, read_complex
@@ -68,6 +68,8 @@ class Model:
     scale: Scale
     thermal_name: str
     volume_name: str
+    _to_html: ClassVar[Callable[[Model], str] | None] = None
+    """Drawing needs the layers above this one, so `bridge.api` supplies it."""
     """`RT` and `volume`, unless the host has those ids for itself."""
     names: frozenset[str]
     document: Document
@@ -186,10 +188,8 @@ class Model:
         species = len(self.species) + (len(self.host.species) if self.host else 0)
         return f"<Model {self.name}: {species} species{complexes}>"
 
-    def _repr_html_(self) -> str:
-        from bridge.views.notebook import html_of
-
-        return html_of(self)
+    def _repr_html_(self) -> str | None:
+        return None if Model._to_html is None else Model._to_html(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The tables as they were written, with included model files merged in."""

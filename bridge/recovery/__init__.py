@@ -7,12 +7,12 @@ from typing import Any
 from bridge.balance.checking import check_tolerance
 from bridge.balance.report import Fix
 from bridge.forms import expand
+from bridge.forms.outputs import counts_molecules
 from bridge.model.model import Model
 from bridge.model.states import count_states
 from bridge.recovery.from_annotation import from_annotation
 from bridge.recovery.from_structure import recover_afresh
 from bridge.recovery.from_variables import unfolded
-from bridge.simulation.planning import counts_molecules
 from converters.errors import BridgeError, warn
 from converters.gc_pause import in_bulk
 

@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from bridge.engines import ENGINES, choose
+from bridge.forms.outputs import counts_molecules
+from bridge.model.arguments import whole_number
 from bridge.model.model import Model
-from bridge.simulation.planning import counts_molecules, whole_number
 from bridge.simulation.running import Progress, run_model
-from bridge.views.tables import aligned
+from bridge.syntax.columns import aligned
 from converters.errors import EngineError, InputError, MissingExtraError, UnsupportedError
 from converters.lowering.solver import Series
 

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from bridge.engines import ENGINES, choose
+from bridge.forms.outputs import counts_molecules, outputs_of
+from bridge.model.arguments import duration, whole_number
 from bridge.model.model import Model
 from bridge.model.scans import ScanArgument, axes_of, settings_of
 from bridge.simulation import parallel
 from bridge.simulation.batches import Batch, Moments, Outcome, Study, prepare
-from bridge.simulation.planning import counts_molecules, duration, outputs_of, whole_number
 from bridge.simulation.result import Result
 from converters.errors import InputError, LimitError, warn
 from converters.lowering import solver_cache

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bridge.simulation.planning import duration
+from bridge.model.arguments import duration
 from bridge.syntax.quantities import Scale
 from converters.errors import InputError, abridged, warn
 from converters.lowering.solver import Series

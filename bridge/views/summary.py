@@ -7,7 +7,7 @@ from bridge.model.components import Complex
 from bridge.model.model import Model
 from bridge.model.states import size_in_words
 from bridge.model.steps import indicator
-from bridge.views.tables import aligned
+from bridge.syntax.columns import aligned
 from converters.errors import abridged
 from converters.network import Network
 from converters.network.expression import number, show

@@ -7,15 +7,12 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
+from bridge.syntax.columns import aligned
+
 if TYPE_CHECKING:
     import xarray as xr
 
     from bridge.simulation.result import Result
-
-
-def aligned(rows: Sequence[Sequence[str]], indent: str = "") -> str:
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    return "\n".join(indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def _write(stream: TextIO, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:

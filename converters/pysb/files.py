@@ -1,6 +1,6 @@
-"""PySB models on disk: a Python file, which has to be run, and JSON, which does not.
+"""A PySB model in a Python file, which has to be run.
 
-PySB is slow to import, and for a Python file only the child process needs it.
+PySB is slow to import, and only the child process needs it.
 """
 
 from pathlib import Path
@@ -29,9 +29,3 @@ def _read_python(text: str, path: Path) -> Network:
     if model.name in (None, ANONYMOUS):
         model.name = path.stem
     return read_pysb(model, str(path))
-
-
-def decode_json(text: str, place: str) -> Any:
-    from converters.pysb.decoder import decoded
-
-    return decoded(text, place)

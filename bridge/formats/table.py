@@ -1,0 +1,67 @@
+"""The table of file formats: how each is recognised, read and written."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from converters.errors import InputError, unknown
+
+
+class Format(NamedTuple):
+    name: str
+    extensions: tuple[str, ...]
+    reader: str | None
+    """A function in `readers`: (text, path) → Model."""
+    writer: str | None
+    """A function in `writers`: (model, path, options) → None."""
+    forms: tuple[str, ...] = ()
+    options: tuple[str, ...] = ()
+    """The fields of `Options` that it takes, besides the form."""
+
+
+_COURSE = ("method", "until", "points")
+
+FORMATS = {
+    each.name: each
+    for each in (
+        Format("toml", (".toml",), "read_toml", "write_toml"),
+        Format(
+            "sbml",
+            (".xml", ".sbml"),
+            "read_sbml",
+            "write_sbml",
+            ("states", "variables"),
+            ("target", "level"),
+        ),
+        Format("pysb", (".py",), "read_python", "write_pysb", ("states", "rules", "energy")),
+        Format("gillespy2", (), None, "write_gillespy2", ("states", "variables")),
+        Format("bngl", (".bngl",), "read_bngl", "write_bngl", ("states", "rules", "energy")),
+        Format(
+            "copasi", (".cps",), "read_copasi", "write_copasi", ("states", "variables"), _COURSE
+        ),
+        Format(
+            "omex",
+            (".omex",),
+            "read_omex",
+            "write_omex",
+            ("states", "variables"),
+            ("target", *_COURSE),
+        ),
+        Format("net", (".net",), "read_net", None),
+        Format("json", (".json",), "read_json", None),
+    )
+}
+
+
+def format_for_writing(path: Path, name: str | None) -> Format:
+    writable = {key: each for key, each in FORMATS.items() if each.writer}
+    if name is not None:
+        if name not in writable:
+            raise InputError(unknown("format", name, writable))
+        return writable[name]
+    for each in writable.values():
+        if path.suffix.lower() in each.extensions:
+            return each
+    extensions = ", ".join(extension for each in writable.values() for extension in each.extensions)
+    raise InputError(
+        f"{path}: the extension does not give a format; use one of {extensions}, or --to"
+    )
