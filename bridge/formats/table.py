@@ -52,6 +52,14 @@ FORMATS = {
 }
 
 
+SSA_TARGETS = {
+    "roadrunner": "converters.roadrunner.writer",
+    "gillespy2": "converters.gillespy2.sbml_import",
+}
+"""The tools whose SSA needs an SBML of its own, and the module whose `for_sbml` makes it."""
+TARGETS = ("copasi", *SSA_TARGETS)
+
+
 def format_for_writing(path: Path, name: str | None) -> Format:
     writable = {key: each for key, each in FORMATS.items() if each.writer}
     if name is not None:

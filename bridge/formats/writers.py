@@ -1,11 +1,12 @@
 """A `Model` for another tool. Each library loads only when its format is asked for."""
 
+import importlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bridge.formats.table import FORMATS, format_for_writing
+from bridge.formats.table import FORMATS, SSA_TARGETS, TARGETS, format_for_writing
 from bridge.forms import expand
 from bridge.forms.kinetics import step_rates
 from bridge.forms.outputs import counts_molecules, outputs_of
@@ -17,31 +18,23 @@ from converters.copasi.stiff_start import with_starter
 from converters.errors import InputError, UnsupportedError, abridged, unknown, warn
 from converters.files import refuse_to_replace, replacing, write_text
 from converters.lowering.equations import equations_of
-from converters.lowering.forcing import without_remainders
-from converters.lowering.missed_jumps import safe_step, warn_of_missed_jumps
+from converters.lowering.missed_jumps import warn_of_missed_jumps
 from converters.lowering.stochastic import (
+    PROPENSITIES,
     check_stochastic,
-    corrected_by_copasi,
     one_way,
     with_propensities,
 )
 from converters.lowering.time_course import TimeCourse
-from converters.lowering.tolerances import STIFF, absolute_tolerance, relative_tolerance
-from converters.network import Network, plain_text
+from converters.lowering.tolerances import STIFF
+from converters.network import Network
 from converters.network.expression import number
 from converters.network.identifiers import escape
-from converters.network.transform import network_with
 
 if TYPE_CHECKING:
     from converters.gillespy2.plan import Plan as GillesPy2Plan
     from converters.rulebased.plan import Plan as RulePlan
 
-TARGETS = ("copasi", "roadrunner", "gillespy2")
-_PROPENSITIES = (
-    "The kinetic laws are propensities, for the SSA of {}: 2 A reacts at A(A - 1). "
-    "They are not for "
-    "COPASI or for an ODE solver."
-)
 _FLAGS = {"target": "--for"}
 
 
@@ -78,8 +71,8 @@ def advice(model: Model, path: Path, to: str | None, options: Options) -> Iterat
     """What the user of an exported file has to know."""
     if options.form == "variables":
         yield ONLY_SSA
-    if options.target in ("roadrunner", "gillespy2"):
-        yield _PROPENSITIES.format(options.target)
+    if options.target in SSA_TARGETS:
+        yield PROPENSITIES.format(options.target)
     elif (
         options.target is None
         and options.form == "states"
@@ -101,41 +94,22 @@ def _check_form(name: str, form: str) -> None:
         raise UnsupportedError(f"the format {name} has no form {form!r}; {', '.join(takers)} do")
 
 
-def _noted(network: Network, note: str) -> Network:
-    notes = "\n\n".join(filter(None, [plain_text(network.meta.notes), note]))
-    return replace(network, meta=replace(network.meta, notes=notes))
-
-
 def network_for_sbml(model: Model, form: str, target: str | None) -> Network:
     """No one spelling of 2 A is right in every stochastic simulator; `target` picks one."""
     _check_form("sbml", form)
     if target is not None and target not in TARGETS:
         raise InputError(unknown("target", target, TARGETS))
-    network = expand(model, form, whole=target in ("roadrunner", "gillespy2"))
-    if target in (None, "copasi") and (target or model.host is None):
-        for name in corrected_by_copasi(network):
-            warn(
-                f"COPASI's SSA multiplies the `rate` of {name!r} by (A - 1)/A unless its model is "
-                "set to stochastic"
-            )
+    network = expand(model, form, whole=target in SSA_TARGETS)
+    if target in SSA_TARGETS:
+        fitted: Network = importlib.import_module(SSA_TARGETS[target]).for_sbml(network)
+        return fitted
+    from converters.copasi import writer as copasi
+
+    if target or model.host is None:
+        copasi.warn_of_corrected_laws(network)
     if target is None:
         return network
-    if target == "copasi":
-        from converters.copasi.session import refuse_unsupported
-
-        refuse_unsupported(network)
-        network = one_way(network) if counts_molecules(model) else network
-        return with_starter(network) if form == "states" else network
-    network = one_way(network)
-    equations = equations_of(network, target)
-    check_stochastic(equations)
-    network = _noted(network, _PROPENSITIES.format(target))
-    if target == "roadrunner":
-        return with_propensities(network)
-    from converters.gillespy2.plan import plan_of
-    from converters.gillespy2.sbml_import import importable
-
-    return importable(plan_of(equations), network)
+    return copasi.for_sbml(network, counts_molecules(model), may_run_ode=form == "states")
 
 
 def sbml_text(model: Model, options: Options) -> str:
@@ -206,7 +180,7 @@ def write_gillespy2(model: Model, path: Path, options: Options) -> None:
 
 def _course(model: Model, network: Network, options: Options) -> TimeCourse:
     """By default: the form's own method, for twice the time of the last event, or an hour."""
-    only_ssa = options.form == "variables" or options.target in ("roadrunner", "gillespy2")
+    only_ssa = options.form == "variables" or options.target in SSA_TARGETS
     method = options.method or ("ssa" if only_ssa else "ode")
     if method not in ("ssa", "ode"):
         raise InputError(unknown("method", method, ("ssa", "ode")))
@@ -235,44 +209,16 @@ def _for_time_course(model: Model, options: Options) -> tuple[Network, TimeCours
         network = with_starter(network) if options.target is None else network
     course = _course(model, network, options)
     if course.method == "ssa" and options.target in (None, "copasi"):
-        _warn_of_copasis_ssa(model, network)
+        from converters.copasi.writer import warn_of_ssa
+
+        warn_of_ssa(network, model.name, counts_molecules(model), bool(model.complexes))
     return network, course
 
 
-def _warn_of_copasis_ssa(model: Model, network: Network) -> None:
-    if not counts_molecules(model):
-        warn(
-            f"the unit of amount of {model.name} is not the molecule. COPASI's SSA turns amounts "
-            "into molecules, while `gibbsbridge run` takes each amount for a count"
-        )
-    if network.events and not model.complexes and all(r.reactants for r in network.reactions):
-        warn("COPASI's SSA skips the events that fall due after the last reaction has fired")
-
-
 def write_copasi(model: Model, path: Path, options: Options) -> None:
-    from converters.copasi.session import Session, refuse_unsupported
-    from converters.sbml.writer import write_sbml
+    from converters.copasi.writer import write_cps
 
-    network, course = _for_time_course(model, options)
-    refuse_unsupported(network)
-    as_propensities = course.method == "ssa" and bool(corrected_by_copasi(network))
-    # COPASI saves a remainder as %, which it reads back as the remainder of whole numbers.
-    network = network_with(network, without_remainders)
-    session = Session()
-    session.load_sbml(write_sbml(with_propensities(network) if as_propensities else network))
-    if as_propensities:
-        session.take_laws_as_propensities()
-    session.set_up(
-        course.method,
-        course.until,
-        course.points,
-        relative_tolerance(network),
-        absolute_tolerance(network, per_volume=True),
-        safe_step(network, course.until) if course.method == "ode" else 0,
-    )
-    warn_of_missed_jumps(network, "COPASI", has_events=True)
-    session.add_plot(model.name, course.outputs)
-    write_text(path, session.text())
+    write_text(path, write_cps(*_for_time_course(model, options), model.name))
 
 
 def write_omex(model: Model, path: Path, options: Options) -> None:

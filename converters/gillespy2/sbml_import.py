@@ -3,7 +3,8 @@
 import math
 
 from converters.errors import warn
-from converters.gillespy2.plan import Plan
+from converters.gillespy2.plan import Plan, plan_of
+from converters.lowering.stochastic import noted_as_propensities
 from converters.network import (
     NO_META,
     Assignment,
@@ -20,7 +21,12 @@ from converters.network.identifiers import Namer
 from converters.network.transform import renamed
 
 
-def importable(plan: Plan, original: Network) -> Network:
+def for_sbml(network: Network) -> Network:
+    network, equations = noted_as_propensities(network, "gillespy2")
+    return _importable(plan_of(equations), network)
+
+
+def _importable(plan: Plan, original: Network) -> Network:
     """No rules, no boundary species, no units on numbers, and no integer arithmetic."""
     namer = Namer([*plan.names, *plan.names.values(), *original.ids])
     home, one = namer.fresh("compartment"), namer.fresh("one")

@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from converters.errors import UnsupportedError
-from converters.lowering.equations import Equations
+from converters.lowering.equations import Equations, equations_of
 from converters.lowering.mass_action import split
-from converters.network import Assignment, MassAction, Network, Reaction, counts
+from converters.network import Assignment, MassAction, Network, Reaction, counts, plain_text
 from converters.network.expression import (
     Expr,
     Num,
@@ -24,6 +24,11 @@ from converters.network.expression import (
 from converters.network.identifiers import Namer
 from converters.network.transform import network_with
 from converters.network.units import AMOUNT, Unit
+
+PROPENSITIES = (
+    "The kinetic laws are propensities, for the SSA of {}: 2 A reacts at A(A - 1). "
+    "They are not for COPASI or for an ODE solver."
+)
 
 
 def not_stochastic(reason: str) -> UnsupportedError:
@@ -102,14 +107,13 @@ def with_propensities(network: Network) -> Network:
     return replace(network, reactions=tuple(map(spelled, network.reactions)))
 
 
-def corrected_by_copasi(network: Network) -> list[str]:
-    """The reactions of 2 A whose law is already a propensity, which COPASI's SSA would change."""
-    return [
-        reaction.id
-        for reaction in network.reactions
-        if isinstance(reaction.law, Expr)
-        and max((counts(reaction.reactants) or {}).values(), default=0) > 1
-    ]
+def noted_as_propensities(network: Network, target: str) -> tuple[Network, Equations]:
+    """A one-way network that is fit for SSA, with a note that its laws are for no other use."""
+    network = one_way(network)
+    equations = equations_of(network, target)
+    check_stochastic(equations)
+    notes = "\n\n".join(filter(None, [plain_text(network.meta.notes), PROPENSITIES.format(target)]))
+    return replace(network, meta=replace(network.meta, notes=notes)), equations
 
 
 def _has_reverse(reaction: Reaction) -> bool:

@@ -4,7 +4,6 @@ PySB is slow to import, and only the child process needs it.
 """
 
 from pathlib import Path
-from typing import Any
 
 from converters.child_process import in_child_process
 from converters.errors import InputError
