@@ -8,7 +8,7 @@ from bridge.forms.states import StatesForm
 from bridge.forms.variables import VariablesForm
 from bridge.model.model import Model
 from converters.errors import InputError, unknown
-from converters.gc_pause import in_bulk
+from converters.gc_pause import gc_paused
 from converters.network import Network
 
 FORMS: dict[str, type[Form]] = {
@@ -28,7 +28,7 @@ def expand(model: Model, form: str = "states", whole: bool = False) -> Network:
     return expand_as_written(model, form, whole)
 
 
-@in_bulk()
+@gc_paused()
 def expand_as_written(model: Model, form: str = "states", whole: bool = False) -> Network:
     """Even with a fault in its dimensions: only to recognise a network that was made from it."""
     if form not in FORMS:

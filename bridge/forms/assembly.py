@@ -14,7 +14,7 @@ from bridge.forms.sbo import (
     PROCESS,
     REVERSE_CONSTANT,
 )
-from bridge.forms.to_network import Parts, finished
+from bridge.forms.to_network import Parts, network_from
 from bridge.model.components import Amount, Complex, Process, Readout, Tally
 from bridge.model.model import Model
 from bridge.model.steps import Step, in_context
@@ -134,7 +134,7 @@ class Form(ABC):
         parts = Parts(
             self.formulas, self.about, self.species, self.reactions, self.observables, events
         )
-        return finished(model, parts, self.name, self.explanation)
+        return network_from(model, parts, self.name, self.explanation)
 
     @cached_property
     def omega(self) -> Expr:

@@ -44,7 +44,7 @@ class Parts(NamedTuple):
     events: Sequence[Event]
 
 
-def finished(model: Model, parts: Parts, form: str, explanation: str) -> Network:
+def network_from(model: Model, parts: Parts, form: str, explanation: str) -> Network:
     """A formula over other parameters becomes a rule, so that it follows them in every tool."""
     volume, infinite = model.volume_name, _unused_infinities(model, parts)
     formulas = {name: f for name, f in parts.formulas.items() if name not in infinite}

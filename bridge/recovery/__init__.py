@@ -14,7 +14,7 @@ from bridge.recovery.from_annotation import from_annotation
 from bridge.recovery.from_structure import recover_afresh
 from bridge.recovery.from_variables import unfolded
 from converters.errors import BridgeError, warn
-from converters.gc_pause import in_bulk
+from converters.gc_pause import gc_paused
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def _size(fix: Fix) -> float:
     return abs(math.log(fix.after / fix.before))
 
 
-@in_bulk()
+@gc_paused()
 def recover_model(model: Model, repair: bool, tolerance: float) -> Recovery:
     check_tolerance(tolerance)
     if model.complexes:

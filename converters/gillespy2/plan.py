@@ -9,7 +9,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from converters.lowering.constant_folding import Freezer
+from converters.lowering.constant_folding import ConstantFolder
 from converters.lowering.equations import Equations
 from converters.lowering.stochastic import directions, is_whole, ways_to_pick, whole_changes
 from converters.lowering.timed_events import firings
@@ -85,7 +85,7 @@ class _Planner:
         self.equations = equations
         source = equations.network
         self.namer = Namer(source.ids)
-        self.freezer = Freezer(equations, "GillesPy2")
+        self.folding = ConstantFolder(equations, "GillesPy2")
         held = source.boundary - equations.rates.keys()
         self.species = {name: None for name in equations.variables if name not in held}
         # A constant that is computed from other constants follows them.
@@ -143,7 +143,7 @@ class _Planner:
             )
             for time, strict, _, event in (firings(equations, "GillesPy2") if with_events else ())
         ]
-        self.freezer.report()
+        self.folding.report()
         species = {name: initial[name] for name in self.species}
         species |= {total: sum(initial[n] for n in names) for total, names in self.totals.items()}
         used = {name for formula in self.formulas.values() for name in names_in(formula)}
@@ -173,7 +173,7 @@ class _Planner:
     def _simple(self, formula: Expr, place: str) -> Expr:
         if formula not in self.formulas:
             written = substitute(self.equations.inlined(formula), self.written)
-            known = self.freezer.within(written, _KNOWN, place)
+            known = self.folding.within(written, _KNOWN, place)
             self.formulas[formula] = rewrite(known, self._portable)
         return self.formulas[formula]
 
@@ -182,7 +182,7 @@ class _Planner:
         if isinstance(node, Op) and node.name not in ARITHMETIC:
             changing = self.equations.changing.intersection(names_in(node))
             if not changing and "time" not in operators_in(node):
-                return self.freezer.within(node, ARITHMETIC, "")
+                return self.folding.within(node, ARITHMETIC, "")
         return Num(node.value) if isinstance(node, Num) else None
 
     def _reactions(self, reaction: Reaction) -> list[PlannedReaction]:

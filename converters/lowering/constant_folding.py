@@ -8,12 +8,12 @@ from converters.network.definitions import needed_by
 from converters.network.expression import Expr, Num, Op, names_in, number, operators_in, rewrite
 
 
-class Freezer:
+class ConstantFolder:
     """Writes such a call as its value, and keeps track of the parameters that this ties down."""
 
     def __init__(self, equations: Equations, target: str) -> None:
         self._equations, self._target = equations, target
-        self._frozen: set[str] = set()
+        self._folded: set[str] = set()
 
     def within(
         self, formula: Expr, known: Collection[str], place: str, start: bool = False
@@ -21,7 +21,7 @@ class Freezer:
         """The formula with only the `known` operators. `start` says that it is for time 0."""
         equations = self._equations
 
-        def freeze(node: Expr) -> Expr | None:
+        def fold(node: Expr) -> Expr | None:
             if not isinstance(node, Op):
                 return None
             names, timed = names_in(node), "time" in operators_in(node)
@@ -29,14 +29,14 @@ class Freezer:
                 return None
             if not start and (timed or not equations.changing.isdisjoint(names)):
                 raise refusal(self._target, f"{node.name}() in {place}", SBML_ENGINES)
-            self._frozen |= needed_by(names, equations.definitions) & equations.starts.keys()
+            self._folded |= needed_by(names, equations.definitions) & equations.starts.keys()
             return Num(number(equations.inlined(node), equations.initial))
 
-        return rewrite(formula, freeze)
+        return rewrite(formula, fold)
 
     def report(self) -> None:
-        if self._frozen:
+        if self._folded:
             warn(
-                f"{self._target} lacks a function that takes {abridged(sorted(self._frozen))}; "
+                f"{self._target} lacks a function that takes {abridged(sorted(self._folded))}; "
                 "its present value is written out, so export again after changing those"
             )

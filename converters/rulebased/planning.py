@@ -1,6 +1,6 @@
 """From a network's equations to the components of a rule-based model."""
 
-from converters.lowering.constant_folding import Freezer
+from converters.lowering.constant_folding import ConstantFolder
 from converters.lowering.equations import SBML_ENGINES, Equations, refusal
 from converters.lowering.mass_action import divided
 from converters.lowering.stochastic import directions
@@ -45,7 +45,7 @@ class _Planner:
         self.symbols = {old: Sym(new) for old, new in self.names.items() if old != new}
         self.namer = Namer([*self.names.values(), *RESERVED])
         self.plan = Plan(plain(self.network.id), self.names)
-        self.freezer = Freezer(equations, target)
+        self.folding = ConstantFolder(equations, target)
         self.constants: dict[Expr, str] = {}
         self.sums: dict[tuple[Expr, ...], str] = {}
         self.subjects: dict[str, str] = dict(self.names)
@@ -78,7 +78,7 @@ class _Planner:
         if self.target != "BNGL":
             self.plan.expressions = with_plain_conditions(self.plan.expressions)
             keep_undecided(self.plan, self._fresh)
-        self.freezer.report()
+        self.folding.report()
         return self.plan
 
     def _fresh(self, wanted: str) -> str:
@@ -145,7 +145,7 @@ class _Planner:
             if name in plan.species and name not in first:
                 continue
             place = f"the initial value of {name!r}"
-            formula = self.freezer.within(formula, IN_CONSTANTS, place, start=True)
+            formula = self.folding.within(formula, IN_CONSTANTS, place, start=True)
             self._define(first.get(name) or self.names[name], substitute(formula, at_start), place)
             if name in energies or name in equations.event_targets:
                 plan.signed.add(first.get(name) or self.names[name])
@@ -162,7 +162,7 @@ class _Planner:
     def _define(self, name: str, formula: Expr, place: str) -> None:
         """Add a parameter, an observable or an expression, whichever the formula is."""
         plan = self.plan
-        formula = self.freezer.within(formula, IN_RATES, place)
+        formula = self.folding.within(formula, IN_RATES, place)
         patterns = self.table.patterns_of(formula)
         if isinstance(formula, Num):
             plan.parameters[name] = formula.value

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from converters.errors import BridgeError, LimitError, abridged, warn
-from converters.gc_pause import in_bulk
+from converters.gc_pause import gc_paused
 from converters.lowering.mass_action import recognise
 from converters.network import (
     Assignment,
@@ -32,7 +32,7 @@ from converters.sbml.repeated_reactions import Repeat, without_repeats
 from converters.sbml.units import laws_in_other_units, read_units
 
 
-@in_bulk()
+@gc_paused()
 def read_sbml(text: str, path: Path | None = None) -> Network:
     """The network in an SBML document of any level. `path` is the file that held the text."""
     shorter, repeats = without_repeats(text)

@@ -8,7 +8,7 @@ from typing import Any
 import libsbml
 
 from converters.errors import InputError, UnsupportedError, abridged, unknown
-from converters.gc_pause import in_bulk
+from converters.gc_pause import gc_paused
 from converters.network import (
     Assignment,
     Event,
@@ -49,7 +49,7 @@ from converters.sbml.units import UnitWriter
 LEVELS = {"3.2": (3, 2), "3.1": (3, 1), "2.4": (2, 4), "3": (3, 2), "2": (2, 4)}
 
 
-@in_bulk()
+@gc_paused()
 def write_sbml(network: Network, level: int | str = 3) -> str:
     """SBML text. `level` is 3 (Version 2 where it does no harm), "3.2", "3.1", or 2 (Version 4)."""
     if str(level) not in LEVELS:
