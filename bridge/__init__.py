@@ -1,9 +1,28 @@
 """gibbsbridge: from the free energy of a complex to the tools of systems biology, and back."""
 
 import importlib
+import importlib.util
+import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from converters.errors import (
+
+def _require_our_converters() -> None:
+    """A script's own folder comes first on Python's path, and `converters.py` is a likely name."""
+    spec = importlib.util.find_spec("converters")
+    found = spec.origin if spec else None
+    if found and Path(found).resolve().parents[1] != Path(__file__).resolve().parents[1]:
+        message = f"{found} hides gibbsbridge's package `converters`; rename it, or move it"
+        started = sys.orig_argv[1:3]
+        if started == ["-m", "bridge"] or any(Path(each).name == "gibbsbridge" for each in started):
+            print(f"error: {message}", file=sys.stderr)
+            sys.exit(2)
+        raise ImportError(message, name="converters", path=found)
+
+
+_require_our_converters()
+
+from converters.errors import (  # noqa: E402
     BridgeError,
     BridgeWarning,
     EngineError,
@@ -12,7 +31,7 @@ from converters.errors import (
     MissingExtraError,
     UnsupportedError,
 )
-from converters.version import __version__
+from converters.version import __version__  # noqa: E402
 
 if TYPE_CHECKING:
     from bridge.api import (

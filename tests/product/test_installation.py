@@ -44,6 +44,8 @@ def assert_the_main_job_runs(environment, folder):
     def gibbsbridge(arguments):
         return run(program, *arguments.split(), **options)
 
+    code = "import bridge, gibbsbridge; print(gibbsbridge.load is bridge.load)"
+    assert run(environment / "bin" / "python", "-c", code, **options) == "True\n"
     assert [line.split()[0] for line in gibbsbridge("examples").splitlines()] == EXAMPLES
     gibbsbridge("export lambda -o lambda.xml")
     gibbsbridge("export lambda -o phage.py")
@@ -74,10 +76,11 @@ def test_the_wheel(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         names = archive.namelist()
-    assert {"bridge/py.typed", "converters/py.typed"} <= set(names)
+    assert {"bridge/py.typed", "converters/py.typed", "gibbsbridge/py.typed"} <= set(names)
     assert {name.split("/")[0] for name in names if "-info/" not in name} == {
         "bridge",
         "converters",
+        "gibbsbridge",
     }
     assert_the_main_job_runs(installed(sys.executable, wheel, tmp_path / "environment"), tmp_path)
 

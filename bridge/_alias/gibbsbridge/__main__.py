@@ -1,0 +1,6 @@
+"""`python -m gibbsbridge` is the command `gibbsbridge`."""
+
+from bridge.cli import main
+
+if __name__ == "__main__":
+    main()
