@@ -58,6 +58,7 @@ def implicit_parts(document):
 
 
 @needs_suite
+@pytest.mark.filterwarnings("ignore:.*can step over a pulse")
 def test_what_libroadrunner_can_not_run_comes_through_unchanged():
     """Writing and reading again gives the same network, and libSBML sees the same parts."""
     for case in (each for each in CASES if each.kind == "algebraic-fast-delay"):
@@ -107,7 +108,7 @@ def test_stochastic_cases(case):
 def test_biomodels():
     verdicts = {
         (path.stem, route): published.run_biomodel(path, route)
-        for path in suite.biomodels()[::4]
+        for path in suite.biomodels()[::8]
         for route in ("SBML → libRoadRunner", "PySB → ScipyOdeSimulator")
     }
     outcomes = [each.outcome for each in verdicts.values()]

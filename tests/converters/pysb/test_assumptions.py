@@ -41,6 +41,7 @@ def growing_at(rate):
         ("sqrt(e^2)", 4),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*can step over a pulse")
 def test_no_formula_is_decided_beforehand(rate, value, tmp_path):
     model = bridge.load(growing_at(rate))
     found = bridge.simulate(model, 1, 2, "pysb", "ode", outputs=["x"])
