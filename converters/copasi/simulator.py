@@ -19,6 +19,7 @@ from converters.sbml.writer import write_sbml
 
 class CopasiSimulator(Solver):
     target, has_events, has_events_in_ssa = TARGET, True, True
+    splits_triggers = True
 
     def __init__(self, task: Task) -> None:
         refuse_unsupported(task.network)

@@ -45,6 +45,7 @@ BLIND_CELLS = 100_000
 """Where jumps can't be found, a step is at most this fraction of the run."""
 
 _PARTIAL = frozenset({"ln", "log10", "asin", "acos", "acosh", "atanh", "factorial"})
+_CORNERS = frozenset({"min", "max", "abs"})
 _HISTORY = frozenset({"delay", "rateOf"})
 
 
@@ -132,6 +133,15 @@ class Timeline:
         steady = self.moving.isdisjoint(names_in(node)) and not operators_in(node) & _HISTORY
         return steady and all(map(self._is_linear, node.args))
 
+    def may_pulse(self, formula: Expr) -> bool:
+        """Whether time can turn a written-out formula more than once. One lasting step is seen."""
+        turning = (STEPPED - {"and", "or", "xor", "not"}) | _CORNERS
+        timed = {node for node in walk(formula) if isinstance(node, Op) and self.has_time(node)}
+        turns = [node for node in timed if node.name in turning]
+        return len(turns) > 1 or any(
+            node.name not in _CORNERS and not self.is_threshold(node) for node in turns
+        )
+
     def _is_linear(self, formula: Expr) -> bool:
         if not isinstance(formula, Op) or formula == NOW or not self.has_time(formula):
             return True
@@ -149,26 +159,36 @@ def may_depend_on_time(network: Network) -> bool:
     return any(operators_in(formula) & {"time", "rem", *STEPPED} for formula in distinct)
 
 
-def schedule_of(network: Network, until: float, finds_roots: bool) -> Schedule:
-    """`finds_roots` says that the solver watches the triggers of events itself."""
+def schedule_of(
+    network: Network, until: float, finds_roots: bool, splits_triggers: bool = False
+) -> Schedule:
+    """`finds_roots` says that the solver watches the triggers of events itself.
+
+    `splits_triggers` says that it watches each comparison in them, and not only the whole.
+    """
     if not may_depend_on_time(network):
         return Schedule(network)
-    return _Scheduler(network, until, finds_roots).schedule()
+    return _Scheduler(network, until, finds_roots, splits_triggers).schedule()
 
 
 def schedule_of_triggers(network: Network, until: float) -> Schedule:
     """For an SSA that looks at triggers only when a reaction fires or a single moment passes."""
     if not may_depend_on_time(network):
         return Schedule(network)
-    return _Scheduler(network, until, finds_roots=True, stochastic=True).schedule()
+    return _Scheduler(network, until, True, splits_triggers=True, stochastic=True).schedule()
 
 
 class _Scheduler:
     def __init__(
-        self, network: Network, until: float, finds_roots: bool, stochastic: bool = False
+        self,
+        network: Network,
+        until: float,
+        finds_roots: bool,
+        splits_triggers: bool,
+        stochastic: bool = False,
     ) -> None:
         self.network, self.until, self.finds_roots = network, until, finds_roots
-        self.stochastic = stochastic
+        self.splits_triggers, self.stochastic = splits_triggers, stochastic
         self.timeline, self.namer = Timeline(network), Namer(network.ids)
         self.switches: dict[tuple[Expr, bool], Sym | None] = {}
         self.timed: dict[str, StepFunction] = {}
@@ -270,7 +290,11 @@ class _Scheduler:
         )
         # libRoadRunner cancels such an event, if time triggers it, when another is carried out.
         waiting = event.delay is not None and not event.persistent
-        if self.timeline.is_threshold(trigger) and not (equal or waiting):
+        # A needless switch is an event more, which can upset COPASI's others at that moment.
+        is_seen = self.timeline.is_threshold(trigger) or (
+            self.splits_triggers and not self.timeline.may_pulse(trigger)
+        )
+        if is_seen and not (equal or waiting):
             return event
         switched = self._switched(trigger, f"event {event.id!r}", instants=True)
         return replace(event, trigger=switched) if equal or waiting or self.stochastic else event

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from converters.errors import abridged, warn
-from converters.lowering.jumps import STEPPED, Timeline, may_depend_on_time, schedule_of
+from converters.lowering.jumps import Timeline, may_depend_on_time, schedule_of
 from converters.network import Network
-from converters.network.expression import RELATIONS, Expr, Op, walk
+from converters.network.expression import Expr, Op, walk
 
-_CORNERS = frozenset({"min", "max", "abs"})
 _MOST_STEPS = 1e6
 
 
@@ -22,13 +21,14 @@ def warn_of_missed_jumps(network: Network, tool: str, has_events: bool) -> None:
     if not may_depend_on_time(network):
         return
     timeline = Timeline(network)
-    places = [place for place, rate in _rates(network, timeline) if _may_pulse(rate, timeline)]
+    places = [place for place, rate in _rates(network, timeline) if timeline.may_pulse(rate)]
     instants = []
     for event in network.events if has_events else ():
         trigger = timeline.written_out(event.trigger)
-        if any(node.name == "eq" for node in _timed(trigger, timeline)):
+        equalities = (node for node in walk(trigger) if isinstance(node, Op) and node.name == "eq")
+        if any(map(timeline.has_time, equalities)):
             instants.append(f"event {event.id!r}")
-        elif _may_pulse(trigger, timeline):
+        elif timeline.may_pulse(trigger):
             places.append(f"event {event.id!r}")
     if not has_events:
         targets = Counter(each.target for event in network.events for each in event.assignments)
@@ -51,19 +51,6 @@ def _rates(network: Network, timeline: Timeline) -> Iterator[tuple[str, Expr]]:
     for place, rate in rates:
         if rate is not None and timeline.has_time(rate):
             yield place, timeline.written_out(rate)
-
-
-def _timed(formula: Expr, timeline: Timeline) -> set[Op]:
-    return {node for node in walk(formula) if isinstance(node, Op) and timeline.has_time(node)}
-
-
-def _may_pulse(formula: Expr, timeline: Timeline) -> bool:
-    turning = (STEPPED - {"and", "or", "xor", "not"}) | _CORNERS
-    turns = [node for node in _timed(formula, timeline) if node.name in turning]
-    return len(turns) > 1 or any(
-        node.name not in _CORNERS and not (node.name in RELATIONS and timeline.is_threshold(node))
-        for node in turns
-    )
 
 
 def safe_step(network: Network, until: float) -> float:

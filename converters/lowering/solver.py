@@ -46,6 +46,8 @@ class Solver(ABC):
     has_events: bool
     """Under ODE it carries out events itself, and so finds the roots of their triggers."""
     has_events_in_ssa = False
+    splits_triggers = False
+    """It watches each comparison in a trigger, and not only the whole."""
 
     def __init__(self, task: Task) -> None:
         self.method, self.until, network = task.method, task.until, task.network
@@ -61,7 +63,7 @@ class Solver(ABC):
                 self._faults |= faults
                 network = with_switching_events(schedule_of_triggers(network, task.until))
         else:
-            self.schedule = schedule_of(network, task.until, self.has_events)
+            self.schedule = schedule_of(network, task.until, self.has_events, self.splits_triggers)
             network = (with_switching_events if self.has_events else with_switches_free)(
                 self.schedule
             )

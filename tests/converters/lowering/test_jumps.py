@@ -42,6 +42,14 @@ def test_a_dose_that_sets_the_time_of_the_next(engine):
 
 
 @pytest.mark.parametrize("engine", ["roadrunner", "copasi"])
+def test_a_trigger_that_time_opens_and_the_state_soon_closes(engine):
+    growth = f'<rateRule variable="x">{mathml("x/100")}</rateRule>'
+    dose = event("time > 37 && x < exp(0.37001)", P="P + 10")
+    found = at_100(dosed(rules=growth, events=dose, x=1), engine)
+    assert found == pytest.approx(after_doses([37]), rel=1e-5)
+
+
+@pytest.mark.parametrize("engine", ["roadrunner", "copasi"])
 def test_two_delayed_events_that_are_not_persistent(engine):
     events = "".join(
         event("time > 1", name, P="P + 10")
