@@ -90,7 +90,12 @@ def run_biomodel(path, route):
         model, expected = references(path)
         if not expected:
             raise bridge.UnsupportedError("neither libRoadRunner nor COPASI runs the file itself")
-        found = ROUTES[route](model, names_in(model), TIMES)
+        try:
+            found = ROUTES[route](model, names_in(model), TIMES)
+        except ToolRefusesError as error:
+            if "libRoadRunner" in route and "libRoadRunner" not in expected:
+                raise bridge.UnsupportedError(f"as on the original: {error}") from None
+            raise
         tools = [SETTLED[path.stem]] if path.stem in SETTLED else expected
         faults = (f"{t}: {fault}" for t in tools if (fault := mismatch(found, expected[t])))
         return next(faults, None)
