@@ -5,7 +5,7 @@ import functools
 import os
 import platform
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from bridge.engines import ENGINES
 from bridge.engines.preparation import network_to_run
+from bridge.forms.concentrations import dilutions
 from bridge.model.model import Model
 from converters.errors import BridgeError, EngineError, collected_warnings
 from converters.lowering import solver_cache
@@ -32,6 +33,8 @@ class Study:
     times: Series
     seed: int
     summary: bool
+    units: str | None = None
+    """Of concentration, in which to show the amounts."""
 
 
 class Batch(NamedTuple):
@@ -61,6 +64,13 @@ class Outcome(NamedTuple):
     warnings: tuple[str, ...]
 
 
+class Prepared(NamedTuple):
+    simulator: Simulator
+    shown: Mapping[str, tuple[float, str | None]]
+    """For each output that is to be a concentration: a factor, and any changing volume."""
+    warnings: tuple[str, ...]
+
+
 class Request(NamedTuple):
     """For the study, from a worker that has not seen it yet."""
 
@@ -71,8 +81,9 @@ def carry_out(batch: Batch, study: Study | None = None) -> Outcome | Request:
     if study is None and not solver_cache.is_kept(batch.token):
         return Request((platform.node(), os.getpid(), threading.get_ident()))
     known: Study = solver_cache.kept(batch.token, lambda: study)  # type: ignore[assignment]
-    simulator, said = prepare(known, batch)
-    runs = (_one_run(known, simulator, batch.point, run) for run in batch.runs)
+    prepared = prepare(known, batch)
+    said = prepared.warnings
+    runs = (_one_run(known, prepared, batch.point, run) for run in batch.runs)
     if not known.summary:
         return Outcome(np.array(list(runs)), said)
     with np.errstate(invalid="ignore"):
@@ -82,20 +93,31 @@ def carry_out(batch: Batch, study: Study | None = None) -> Outcome | Request:
         )
 
 
-def prepare(study: Study, batch: Batch) -> tuple[Simulator, tuple[str, ...]]:
+def prepare(study: Study, batch: Batch) -> Prepared:
     """The simulator for a batch's point in the scan, and the warnings from making it."""
 
-    def make() -> tuple[Simulator, tuple[str, ...]]:
+    def make() -> Prepared:
         with collected_warnings() as said, _failures_of(study.engine):
             model = study.model.with_values(batch.settings) if batch.settings else study.model
             engine = ENGINES[study.engine]
             simulator = engine.load()
             network = network_to_run(model, study.method, study.form or engine.form)
-            task = Task(network, study.method, study.outputs, float(study.times[-1]))
-            return simulator(task), tuple(said)
+            shown = _concentrations(study, model)
+            homes = (home for _, home in shown.values() if home)
+            outputs = tuple(dict.fromkeys([*study.outputs, *homes]))
+            task = Task(network, study.method, outputs, float(study.times[-1]))
+            return Prepared(simulator(task), shown, tuple(said))
 
     solver_cache.kept(study.token, lambda: study)
     return solver_cache.kept((study.token, batch.point), make)
+
+
+def _concentrations(study: Study, model: Model) -> dict[str, tuple[float, str | None]]:
+    found = dilutions(study.units, model, study.outputs) if study.units else {}
+    return {
+        name: (factor / model.values[home], None) if steady else (factor, home)
+        for name, (factor, home, steady) in found.items()
+    }
 
 
 @contextlib.contextmanager
@@ -110,16 +132,20 @@ def _failures_of(engine: str) -> Iterator[None]:
         ) from error
 
 
-def _one_run(study: Study, simulator: Simulator, point: int, run: int) -> Series:
+def _one_run(study: Study, prepared: Prepared, point: int, run: int) -> Series:
     """A run's seed depends on its number alone, so it does not matter where it runs."""
     seed = np.random.SeedSequence(study.seed, spawn_key=(point, run))
     table = np.empty((len(study.outputs), len(study.times)))
     with _failures_of(study.engine):
-        series = simulator.run(study.times, seed)
+        series = prepared.simulator.run(study.times, seed)
         for row, name in zip(table, study.outputs):
             row[:] = series[name]
     if not (np.isfinite(table).all() and table.min(initial=0) >= 0):
         _check(study, table)
+    for row, name in zip(table, study.outputs):
+        if name in prepared.shown:
+            factor, home = prepared.shown[name]
+            row *= factor / series[home] if home else factor
     return table
 
 

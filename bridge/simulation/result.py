@@ -1,6 +1,6 @@
 """The result of a simulation, the same from every engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from bridge.model.scans import Axis
@@ -22,6 +22,8 @@ class Result:
     """As (*scan, run, output, time); in a summary, mean and variance stand in for the runs."""
     summary: bool
     attrs: dict[str, Any]
+    units: dict[str, str] = field(default_factory=dict)
+    """Of the outputs that are shown as concentrations."""
 
     @property
     def index(self) -> tuple[str, list[Any]]:
@@ -57,6 +59,11 @@ class Result:
             "time": ("time", self.times, {"units": self.attrs["time_unit"]}),
         }
         data = {
-            name: (list(coords), self.values[..., index, :]) for index, name in enumerate(outputs)
+            label: (
+                list(coords),
+                self.values[..., index, :],
+                {"units": self.units[name]} if name in self.units else {},
+            )
+            for index, (name, label) in enumerate(zip(self.outputs, outputs))
         }
         return xr.Dataset(data, coords, self.attrs)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bridge.engines import ENGINES, choose
+from bridge.forms.concentrations import dilutions
 from bridge.forms.outputs import counts_molecules, outputs_of
 from bridge.model.arguments import duration, whole_number
 from bridge.model.model import Model
@@ -46,6 +47,7 @@ def run_model(
     form: str | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    units: str | None = None,
 ) -> Result:
     """See `bridge.simulate`."""
     end, points, runs = (
@@ -61,6 +63,7 @@ def run_model(
             f"though the unit of {model.name} is not the molecule"
         )
     names, axes = outputs_of(model, outputs), axes_of(model, scan)
+    shown = {} if units is None else dict.fromkeys(dilutions(units, model, names), units)
     shape = (*(len(axis.values) for axis in axes), 2 if summary else runs, len(names), points)
     if math.prod(shape) > MAX_VALUES:
         raise LimitError(
@@ -69,7 +72,7 @@ def run_model(
         )
     times = np.linspace(0, end, points)
     study = Study(
-        secrets.token_hex(8), model, chosen.name, method, form, names, times, seed, summary
+        secrets.token_hex(8), model, chosen.name, method, form, names, times, seed, summary, units
     )
     # The batches depend on the runs alone, so that even a summary's rounding is the same anywhere.
     size = max(1, runs // 1000, min(runs // 100, 25))
@@ -92,7 +95,7 @@ def run_model(
             _gather(batches, outcomes, values.reshape(-1, *shape[-3:]))
     finally:
         solver_cache.clear()
-    return Result(names, axes, times, values, summary, _provenance(study, runs))
+    return Result(names, axes, times, values, summary, _provenance(study, runs), shown)
 
 
 @contextlib.contextmanager
@@ -158,7 +161,7 @@ def _provenance(study: Study, runs: int) -> dict[str, Any]:
         "runs": runs,
         "time_unit": "" if not stated else "s" if seconds == 1 else f"{seconds:g} s",
         "seconds_per_time_unit": seconds,
-        "amount_unit": "molecules" if counts_molecules(model) else "",
+        "amount_unit": study.units or ("molecules" if counts_molecules(model) else ""),
         "variables": [name for each in model.complexes.values() for name in each.on],
         "observables": list(model.observables),
         "gibbsbridge": __version__,
