@@ -1,21 +1,33 @@
 """Reading one `[complexes.NAME]` table."""
 
+import itertools
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from bridge.model.components import Amount, Complex, Ligand, Pattern, Transition
 from bridge.model.document import Key
-from bridge.model.energy import Energy
+from bridge.model.energy import MAX_TERMS, Energy
 from bridge.model.scope import LIGAND, PARAMETER, SPECIES, VARIABLE, Scope
-from converters.errors import BridgeError, InputError, unknown
+from converters.errors import BridgeError, InputError, LimitError, unknown
 from converters.network.expression import Expr, names_in, number
 from converters.network.units import ENERGY, NUMBER
 
-COMPLEX_KEYS = ("on", "energy", "ligands", "copies", "initial", "transitions", "states")
+COMPLEX_KEYS = (
+    *("on", "energy", "ligands", "copies", "initial"),
+    *("exclusive", "transitions", "driven", "states"),
+)
 
 
 def read_complex(scope: Scope, name: str, table: Mapping[str, Any]) -> Complex:
+    """All but its driven steps, whose rates may name what is read later."""
     return _Reader(scope, name, table).complex()
+
+
+def read_pattern(scope: Scope, complex_: str, key: Key, value: Any) -> Pattern:
+    return Pattern.of(
+        _Reader(scope, complex_, scope.section("complexes")[complex_]).state(key, value)
+    )
 
 
 class _Reader:
@@ -28,6 +40,10 @@ class _Reader:
         on = {v: self._on((*key, "on", v), value, v) for v, value in self.table["on"].items()}
         ligands = document.table((*key, "ligands"), self.table.get("ligands", {}))
         energy = self._energy(list(on), list(ligands))
+        exclusive = self._exclusive()
+        for group in exclusive:
+            pairs = itertools.combinations(group, 2)
+            energy.forbidden |= dict.fromkeys(Pattern(frozenset(pair)) for pair in pairs)
         transitions = document.items((*key, "transitions"), self.table.get("transitions", []))
         return Complex(
             self.name,
@@ -38,6 +54,7 @@ class _Reader:
             tuple(self._transition(index, value) for index, value in enumerate(transitions)),
             self._initial(),
             self._named_states(),
+            exclusive=exclusive,
         )
 
     def _formula(self, key: Key, value: Any, *kinds: str) -> Expr:
@@ -59,7 +76,10 @@ class _Reader:
 
     def _energy(self, variables: list[str], symbols: list[str]) -> Energy:
         scope, key = self.scope, (*self.key, "energy")
-        stated = self.document.required(self.key, self.table, "energy")
+        if self.table.get("driven"):  # its steps may be all that there is to say
+            stated = self.table.get("energy", 0)
+        else:
+            stated = self.document.required(self.key, self.table, "energy")
         parts = (
             {(*key, n): v for n, v in stated.items()}
             if isinstance(stated, Mapping)
@@ -102,7 +122,7 @@ class _Reader:
             raise document.fault((*key, "free_fraction"), "the free fraction can't be more than 1")
         return Ligand(symbol, species, standard, fraction, energy.bound(symbol))
 
-    def _state(self, key: Key, value: Any) -> dict[str, int]:
+    def state(self, key: Key, value: Any) -> dict[str, int]:
         table = self.document.table(key, value)
         for name, bit in table.items():
             if name not in self.table["on"]:
@@ -111,12 +131,28 @@ class _Reader:
                 raise self.document.fault((*key, name), f"a variable is 0 or 1, not {bit!r}")
         return {name: int(bit) for name, bit in table.items()}
 
+    def _exclusive(self) -> tuple[tuple[str, ...], ...]:
+        document, key = self.document, (*self.key, "exclusive")
+        groups = []
+        for index, listed in enumerate(document.items(key, self.table.get("exclusive", []))):
+            if not isinstance(listed, list):
+                raise document.fault(key, 'expected a list of lists, as in [["open", "inactive"]]')
+            names = [document.text((*key, index), each) for each in listed]
+            group = tuple(self.state((*key, index), dict.fromkeys(names, 1)))
+            if len(group) < max(len(names), 2):
+                raise document.fault((*key, index), "expected two or more variables, each once")
+            groups.append(group)
+        if sum(math.comb(len(group), 2) for group in groups) > MAX_TERMS:
+            cause = f"this forbids more than the limit of {MAX_TERMS:,} pairs"
+            raise document.fault(key, cause, LimitError)
+        return tuple(groups)
+
     def _named_states(self) -> dict[str, frozenset[str]]:
         names: dict[frozenset[str], str] = {}
         for name, ones in self.table.get("states", {}).items():
             key = (*self.key, "states", name)
             listed = [self.document.text(key, each) for each in self.document.items(key, ones)]
-            state = frozenset(self._state(key, dict.fromkeys(listed, 1)))
+            state = frozenset(self.state(key, dict.fromkeys(listed, 1)))
             if names.setdefault(state, name) != name:
                 raise self.document.fault(key, f"this state already has the name {names[state]!r}")
         return {name: state for state, name in names.items()}
@@ -125,7 +161,7 @@ class _Reader:
         document, key = self.document, (*self.key, "transitions", index)
         table = document.table(key, value, ("from", "to", "on", "name"))
         before, after = (
-            self._state((*key, s), document.required(key, table, s)) for s in ("from", "to")
+            self.state((*key, s), document.required(key, table, s)) for s in ("from", "to")
         )
         with document.at(*key):
             for name in after.keys() - before.keys():
@@ -141,7 +177,7 @@ class _Reader:
         document, key, stated = self.document, self.key, self.table.get("initial", {})
         if isinstance(stated, Mapping):
             copies = self.scope.amount((*key, "copies"), self.table.get("copies", 1))
-            return ((Pattern.of(self._state((*key, "initial"), stated)).ones, copies),)
+            return ((Pattern.of(self.state((*key, "initial"), stated)).ones, copies),)
         if "copies" in self.table:
             raise document.fault(
                 (*key, "copies"), "with a list in `initial`, each entry has its own copies"
@@ -150,7 +186,7 @@ class _Reader:
         for index, entry in enumerate(document.items((*key, "initial"), stated)):
             at = (*key, "initial", index)
             table = document.table(at, entry, ("state", "copies"))
-            state = Pattern.of(self._state((*at, "state"), table.get("state", {})))
+            state = Pattern.of(self.state((*at, "state"), table.get("state", {})))
             groups.append((state.ones, self.scope.amount((*at, "copies"), table.get("copies", 1))))
         if not groups:
             raise document.fault((*key, "initial"), "the list is empty")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from bridge.model.document import Key
 from converters.network.expression import Expr, Sym, add
 
 Term = frozenset[str]
@@ -59,6 +60,29 @@ class Transition:
 
 
 @dataclass(frozen=True)
+class Driven:
+    """A one-way step outside detailed balance, as it was written. See `driven_steps_of`."""
+
+    name: str
+    key: Key
+    before: Pattern
+    sets: Pattern
+    """It may name variables that `before` leaves open."""
+    k: Expr
+    """One copy steps at k times the concentration of each reactant and each ligand taken up."""
+    reactants: Mapping[str, int]
+    products: Mapping[str, int]
+    """Those of its equation, without the ligands."""
+    uptake: tuple[int, ...]
+    """What it takes up of each ligand."""
+
+    @property
+    def order(self) -> int:
+        """The free molecules that a copy must meet: `k` is in M^−order/s."""
+        return sum(self.reactants.values()) + sum(self.uptake)
+
+
+@dataclass(frozen=True)
 class Amount:
     """Molecules, or a concentration that the volume turns into molecules."""
 
@@ -80,6 +104,9 @@ class Complex:
     """Starting states, as the variables that are 1, each with its copies."""
     states: Mapping[str, frozenset[str]]
     """The states that have a name of their own."""
+    driven: tuple[Driven, ...] = ()
+    exclusive: tuple[tuple[str, ...], ...] = ()
+    """At most one of each is 1. `forbidden` has their pairs already."""
 
     @cached_property
     def variables(self) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Reading the parameters, the thermal energy and the volume."""
 
+import contextlib
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -127,6 +128,11 @@ def _needing_volume(scope: Scope) -> Iterator[str]:
         ligands: Any = table.get("ligands", {})
         for ligand in ligands.values() if isinstance(ligands, Mapping) else ():
             yield str(ligand.get("species") if isinstance(ligand, Mapping) else ligand)
+        steps: Any = table.get("driven", [])
+        for step in steps if isinstance(steps, list) else ():
+            if isinstance(step, Mapping) and "equation" in step:
+                with contextlib.suppress(BridgeError):
+                    yield from parse_equation(str(step["equation"]), scope.kinds).reactants
     for table in scope.section("reactions").values():
         if isinstance(table, Mapping) and "k" in table:
             try:

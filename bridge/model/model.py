@@ -15,6 +15,7 @@ from bridge.model.complexes import COMPLEX_KEYS, read_complex
 from bridge.model.components import Amount, Complex, Pool, Process, Readout, Tally, TimedEvent
 from bridge.model.constants import read_constants
 from bridge.model.document import FORMAT, Document, Key
+from bridge.model.driven import with_driven_steps
 from bridge.model.formula_checks import Audit, Finding
 from bridge.model.included_network import host_and_scale
 from bridge.model.reading import read_document, with_includes
@@ -122,6 +123,7 @@ class Model:
         formulas = observable_formulas(scope)
         audit, volumes = Audit(scope, volume), Volumes(scope, host, volume, formulas)
         observables = read_observables(scope, audit, volumes, formulas)
+        complexes = {n: with_driven_steps(scope, audit, volumes, c) for n, c in complexes.items()}
         reactions = read_reactions(scope, audit, volumes)
         events = read_events(scope, audit, volumes)
         vars(self).update(
@@ -162,6 +164,9 @@ class Model:
 
     def check_dimensions(self, *sections: str) -> None:
         """Refuse what would give a wrong number, in these sections or in all; warn of the rest."""
+        for name, complex_ in self.complexes.items():
+            if complex_.driven:
+                raise self.document.fault(("complexes", name, "driven"), "can't be run yet")
         findings = [each for each in self.findings if not sections or each.key[0] in sections]
         for key, cause, is_fault in findings:
             if is_fault:

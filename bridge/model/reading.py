@@ -153,7 +153,7 @@ def check_format(document: Document) -> None:
 
 
 def _merged(earlier: Document, later: Document) -> Document:
-    """Later definitions win, key by key. Distinct events and transitions add up."""
+    """Later definitions win, key by key. Distinct events and steps add up."""
     places = {**earlier.places, **later.places}
 
     def merge(key: Key, old: Any, new: Any) -> Any:
@@ -169,7 +169,7 @@ def _merged(earlier: Document, later: Document) -> Document:
                 "they add to it only if it has named parts too"
             )
         if (
-            key[-1:] in (("events",), ("transitions",))
+            key[-1:] in (("events",), ("transitions",), ("driven",))
             and isinstance(old, list)
             and isinstance(new, list)
             and new

@@ -96,6 +96,19 @@ def read_reactions(scope: Scope, audit: Audit, volumes: Volumes) -> tuple[Proces
     return tuple(processes)
 
 
+def rate_formula(scope: Scope, key: Key, value: Any) -> Expr:
+    """A formula that holds for each copy of the complex whose variables it names."""
+    law = scope.formula(key, value, ANY_VALUE)
+    for name in bracketed_in(law):
+        if scope.kinds[name] == VARIABLE:
+            raise scope.document.fault(
+                key,
+                f"[{name}]: in a reaction, {name} is one copy's 0 or 1. For the concentration of "
+                f'those copies, add an observable, total = "{name}", and write [total]',
+            )
+    return law
+
+
 def _law(
     scope: Scope,
     audit: Audit,
@@ -105,14 +118,7 @@ def _law(
     products: dict[str, int],
     value: Any,
 ) -> Expr:
-    law = scope.formula(key, value, ANY_VALUE)
-    for name in bracketed_in(law):
-        if scope.kinds[name] == VARIABLE:
-            raise scope.document.fault(
-                key,
-                f"[{name}]: in a reaction, {name} is one copy's 0 or 1. For the concentration of "
-                f'those copies, add an observable, total = "{name}", and write [total]',
-            )
+    law = rate_formula(scope, key, value)
     order = sum(reactants.values())
     unit = CONCENTRATION ** (1 - order) if key[-1] == "k" and order else AMOUNT
     is_molar = key[-1] == "rate" and audit.is_molar_rate(key, law)

@@ -1,4 +1,4 @@
-"""The reversible steps of a complex: what each takes up and releases, and its change in energy.
+"""The steps of a complex: what each takes up and releases, and its change in energy.
 
 All of it is per term, never per state, so it serves complexes of any size.
 """
@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from bridge.model.bit_masks import every_state, positions, value_in
-from bridge.model.components import Complex, Pattern, Polynomial, Term
+from bridge.model.components import Complex, Driven, Pattern, Polynomial, Term
 from bridge.model.document import Key
 from converters.network.expression import ONE, ZERO, Expr, Num, Sym, add, mul, names_in, substitute
 
@@ -72,6 +72,16 @@ class Step:
                 yield tuple(map(round, change))
 
 
+@dataclass(frozen=True)
+class DrivenStep(Step):
+    """One case of a driven step. It has no way back, and so no change in energy.
+
+    Its `on` is the step's `k`, which may name species and observables too.
+    """
+
+    driven: Driven
+
+
 def whole_range(terms: Mapping[Term, float]) -> range:
     """The whole numbers between bounds on a polynomial."""
     constant = terms.get(frozenset(), 0)
@@ -81,22 +91,18 @@ def whole_range(terms: Mapping[Term, float]) -> range:
 
 
 def steps_of(complex_: Complex) -> list[Step]:
+    """The reversible ones."""
     energy = _by_variable(complex_.standard_energy.items())
     bound = [_by_variable(ligand.bound.items()) for ligand in complex_.ligands]
-    forbidden = complex_.forbidden_with
 
     def step(
         name: str, key: Key, before: Pattern, after: Pattern, on: Expr, flip: bool
     ) -> Step | None:
         changed = complex_.ordered(before.ones ^ after.ones)
-        near = dict.fromkeys(
-            p for v in complex_.ordered(before.variables) for p in forbidden.get(v, ())
-        )
-        blocked = [tuple(filter(None, (p.given(side) for p in near))) for side in (before, after)]
+        blocked = _blocked(complex_, before, after)
         if (isinstance(on, Num) and on.value == 0) or any(Pattern() in side for side in blocked):
             return None
         parts = _differences(energy, changed, before, after)
-        counts = [_differences(terms, changed, before, after) for terms in bound]
         first_order = (ligand.bound.get(after.ones, 0) for ligand in complex_.ligands)
         return Step(
             complex_,
@@ -104,11 +110,9 @@ def steps_of(complex_: Complex) -> list[Step]:
             ("complexes", complex_.name, *key),
             before,
             after,
-            substitute(
-                on, {v: ONE if v in before.ones else ZERO for v in before.variables}, tidy=True
-            ),
+            _where(on, before),
             {term: add(*(c * sign for c, sign in each)) for term, each in parts.items()},
-            tuple({t: sum(n * sign for n, sign in each) for t, each in c.items()} for c in counts),
+            _binding(bound, changed, before, after),
             tuple(max(round(n), 0) for n in first_order) if flip else None,
             *blocked,
         )
@@ -122,6 +126,62 @@ def steps_of(complex_: Complex) -> list[Step]:
         for index, t in enumerate(complex_.transitions)
     )
     return [each for each in (*flips, *joint) if each is not None]
+
+
+def driven_steps_of(complex_: Complex) -> list[DrivenStep]:
+    return [case for each in complex_.driven for case in cases_of(complex_, each)]
+
+
+def cases_of(complex_: Complex, driven: Driven) -> Iterator[DrivenStep]:
+    """One for each value of the variables that `to` sets and `from` leaves open."""
+    bound = [_by_variable(ligand.bound.items()) for ligand in complex_.ligands]
+    sets, unknown = driven.sets, complex_.ordered(driven.sets.variables - driven.before.variables)
+    for bits in itertools.product((0, 1), repeat=len(unknown)):
+        chosen = Pattern.of(dict(zip(unknown, bits)))
+        before = Pattern(driven.before.ones | chosen.ones, driven.before.zeros | chosen.zeros)
+        after = Pattern(before.ones - sets.zeros | sets.ones, before.zeros - sets.ones | sets.zeros)
+        blocked = _blocked(complex_, before, after)
+        if before != after and not any(Pattern() in side for side in blocked):
+            changed = complex_.ordered(before.ones ^ after.ones)
+            yield DrivenStep(
+                complex_,
+                driven.name,
+                (*driven.key, "k"),
+                before,
+                after,
+                _where(driven.k, before),
+                {},
+                _binding(bound, changed, before, after),
+                driven.uptake,
+                *blocked,
+                driven,
+            )
+
+
+def _blocked(
+    complex_: Complex, before: Pattern, after: Pattern
+) -> tuple[tuple[Pattern, ...], tuple[Pattern, ...]]:
+    forbidden = complex_.forbidden_with
+    near = dict.fromkeys(
+        p for v in complex_.ordered(before.variables) for p in forbidden.get(v, ())
+    )
+    first, second = (tuple(filter(None, (p.given(side) for p in near))) for side in (before, after))
+    return first, second
+
+
+def _where(formula: Expr, known: Pattern) -> Expr:
+    bits = {name: ONE if name in known.ones else ZERO for name in known.variables}
+    return substitute(formula, bits, tidy=True)
+
+
+def _binding(
+    bound: Iterable[Mapping[str, list[tuple[Term, float]]]],
+    changed: list[str],
+    before: Pattern,
+    after: Pattern,
+) -> tuple[dict[Term, float], ...]:
+    counts = (_differences(terms, changed, before, after) for terms in bound)
+    return tuple({t: sum(n * sign for n, sign in each) for t, each in c.items()} for c in counts)
 
 
 def _by_variable(items: Iterable[tuple[Term, _Value]]) -> dict[str, list[tuple[Term, _Value]]]:

@@ -56,7 +56,7 @@ def toml_text(tables: Mapping[str, Any], comments: str = "") -> str:
 def _complex(header: str, table: Mapping[str, Any]) -> list[str]:
     lines = ["", f"[{header}]"]
     for key, value in table.items():
-        if key in ("transitions", "states"):
+        if key in ("transitions", "driven", "states"):
             continue
         line = _entry([key], value)
         if (
@@ -75,7 +75,9 @@ def _complex(header: str, table: Mapping[str, Any]) -> list[str]:
             f"[{header}.states]",
             *(_entry([name], ones) for name, ones in table["states"].items()),
         ]
-    return lines + _array_of_tables(f"{header}.transitions", table.get("transitions", []))
+    for key in ("transitions", "driven"):
+        lines += _array_of_tables(f"{header}.{key}", table.get(key, []))
+    return lines
 
 
 def _array_of_tables(header: str, entries: list[Mapping[str, Any]]) -> list[str]:
