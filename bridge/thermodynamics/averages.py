@@ -1,5 +1,7 @@
 """Boltzmann averages over one complex, for several sets of values at once."""
 
+import contextlib
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,16 +9,40 @@ import numpy as np
 
 from bridge.model.bit_masks import States, matching
 from bridge.model.components import Complex, Pattern, Term
-from bridge.model.elimination import Elimination, Factor, Table, forbidding
+from bridge.model.elimination import (
+    MAX_CELLS,
+    Distribution,
+    Factor,
+    Table,
+    TooWideError,
+    forbidding,
+)
 from bridge.model.energy import Energy
+from bridge.model.model import Model
 from bridge.model.steps import indicator
-from converters.network.expression import Expr, evaluate, names_in, terms_of
+from bridge.thermodynamics.count_formulas import CountFormula
+from converters.errors import InputError, LimitError, UnsupportedError, abridged
+from converters.network.expression import Expr, Op, evaluate, names_in
 
 _LOG_OF_NONE = -2000.0
 """Stands for ln 0. The weight of a bound ligand is then exactly 0, while the −p that offsets
 a +p, as in lac's loop, still cancels."""
 
 _LARGEST_TABLE = 12
+_MORE_WIDTH = 8
+"""How much wider an elimination may grow for the sake of a formula, before counts cost less."""
+
+
+def refuse_driven(model: Model, otherwise: str) -> None:
+    for name, complex_ in model.complexes.items():
+        if complex_.driven:
+            steps = abridged(dict.fromkeys(each.name for each in complex_.driven))
+            raise model.document.fault(
+                complex_.driven[0].key,
+                f"the complex {name} has driven steps ({steps}), so it never comes to "
+                f"equilibrium, and its energy does not give its probabilities. {otherwise}",
+                UnsupportedError,
+            )
 
 
 class Ensemble:
@@ -30,9 +56,9 @@ class Ensemble:
         thermal: Table,
     ) -> None:
         self.complex, self.values, self.points = complex_, values, len(thermal)
+        weight_of = functools.cache(lambda coefficient: -evaluate(coefficient, values) / thermal)
         weights: dict[Term, Table] = {
-            term: -evaluate(coefficient, values) / thermal
-            for term, coefficient in complex_.standard_energy.items()
+            term: weight_of(coefficient) for term, coefficient in complex_.standard_energy.items()
         }
         for ligand in complex_.ligands:
             free = evaluate(ligand.free_fraction, values) * concentrations[ligand.species]
@@ -41,28 +67,70 @@ class Ensemble:
                 weights[term] = weights[term] + count * log_free
         self.factors = [Factor(Pattern(term), weight) for term, weight in weights.items()]
         self.factors += forbidding(complex_.forbidden)
-        self.plan = self._plan()
-        self.log_z, self.tables = self.plan.marginals(self.factors, self.points)
-
-    def _plan(self, *groups: Term) -> Elimination:
-        return Elimination(
-            self.complex.variables, [*(f.pattern.variables for f in self.factors), *groups]
-        )
+        self.distribution = Distribution(complex_.variables, self.factors, self.points)
+        self.plan = self.distribution.plan
+        self.log_z, self.tables = self.distribution.marginals(self.plan)
 
     def average(self, formula: Expr) -> Table:
         """⟨formula⟩, whole if possible: 1 − ⟨s⟩ would lose the digits of a small ⟨1 − s⟩."""
-        group = frozenset(name for name in names_in(formula) if name in self.complex.on)
-        home = self.plan.home(group)
-        if home is not None:
-            return self._over(self.plan.cliques[home], self.tables[home], formula)
-        if len(group) <= _LARGEST_TABLE and len(terms_of(formula)) <= 2:
-            plan = self._plan(group)
+        return self._sum([formula])
+
+    def _group(self, formula: Expr) -> Term:
+        return frozenset(name for name in names_in(formula) if name in self.complex.on)
+
+    def _sum(self, parts: Sequence[Expr]) -> Table:
+        """Parts that lie in no clique share one new elimination, if that is not too wide."""
+        groups = [self._group(part) for part in parts]
+        apart = [g for g in groups if len(g) <= _LARGEST_TABLE and self.plan.home(g) is None]
+        plan, tables = self.plan, self.tables
+        if apart:
+            with contextlib.suppress(TooWideError):
+                wider = self.distribution.plan_with(apart)
+                worthwhile = len(apart) * self.plan.cells << _MORE_WIDTH
+                if wider.cells <= min(worthwhile, MAX_CELLS // self.points):
+                    plan, tables = wider, self.distribution.marginals(wider)[1]
+        total = np.zeros(self.points)
+        for part, group in zip(parts, groups):
             home = plan.home(group)
-            assert home is not None
-            return self._over(
-                plan.cliques[home], plan.marginals(self.factors, self.points)[1][home], formula
+            if home is not None:
+                total += self._over(plan.cliques[home], tables[home], part)
+            else:
+                total += self.average(part) if len(parts) > 1 else self._wide(part)
+        return total
+
+    def _wide(self, formula: Expr) -> Table:
+        match formula:
+            case Op("add", parts) if len(parts) > 1:
+                return self._sum(parts)
+            case Op("neg", (inner,)):
+                return -self.average(inner)
+            case Op("div", (top, bottom)) if not self._group(bottom):
+                return self.average(top) / evaluate(bottom, self.values)
+            case Op("mul", args) if len(varying := [a for a in args if self._group(a)]) == 1:
+                constant = Op("mul", tuple(arg for arg in args if arg is not varying[0]))
+                return evaluate(constant, self.values) * self.average(varying[0])
+        try:
+            return self._by_counts(formula)
+        except TooWideError as error:
+            if self.points > 1:  # fewer at once may fit
+                raise
+            try:
+                return self._by_products(formula)
+            except LimitError:
+                raise error from None
+
+    def _by_counts(self, formula: Expr) -> Table:
+        counted = CountFormula(formula, self.complex.on, self.values, self.points)
+        counts, probabilities = self.distribution.of_counts(counted.counts)
+        values = np.where(probabilities > 0, counted.at(counts), 0)
+        if not np.isfinite(values).all():
+            raise InputError(
+                "a formula over variables is averaged state by state, and this one overflows or "
+                "divides by zero in some states. For a ratio of averages, make each sum an "
+                "observable of its own, and divide those"
             )
-        return self._by_parts(formula)
+        total: Table = (values * probabilities).reshape(self.points, -1).sum(axis=1)
+        return total
 
     def _over(self, clique: Sequence[str], probabilities: Table, formula: Expr) -> Table:
         axes = len(clique)
@@ -77,9 +145,7 @@ class Ensemble:
         total: Table = weighted.reshape(self.points, -1).sum(axis=1)
         return total
 
-    def _by_parts(self, formula: Expr) -> Table:
-        if len(terms_of(formula)) > 1:
-            return sum(map(self.average, terms_of(formula)), np.zeros(self.points))
+    def _by_products(self, formula: Expr) -> Table:
         first = {name: value[0] for name, value in self.values.items()}
         total = np.zeros(self.points)
         for pattern, coefficient in Energy(self.complex.variables, (), first).products(formula):
@@ -93,8 +159,7 @@ class Ensemble:
                 self.plan.cliques[home], self.tables[home], indicator(self.complex, pattern)
             )
         otherwise = [Pattern.of({name: name in pattern.zeros}) for name in pattern.variables]
-        log_z, _ = self.plan.collect([*self.factors, *forbidding(otherwise)], self.points)
-        return np.exp(log_z - self.log_z)
+        return np.exp(self.distribution.log_z(forbidding(otherwise)) - self.log_z)
 
     def log_weights(self, states: States) -> Table:
         """−G/RT of each allowed state, as (point, state)."""

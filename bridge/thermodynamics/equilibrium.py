@@ -2,19 +2,20 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from bridge.forms.concentrations import factors_to
 from bridge.forms.kinetics import check_tallies
 from bridge.model.bit_masks import value_in
 from bridge.model.components import Complex
-from bridge.model.elimination import Elimination, Table
+from bridge.model.elimination import Elimination, Table, TooWideError
 from bridge.model.model import Model
 from bridge.model.scans import Axis, ScanArgument, axes_of, settings_of
 from bridge.model.states import allowed_states
-from bridge.thermodynamics.averages import Ensemble
+from bridge.thermodynamics.averages import Ensemble, refuse_driven
 from bridge.thermodynamics.depletion import Shortage, depleted_pools, warn_of
 from converters.errors import InputError, UnsupportedError, collected_warnings, warn
 from converters.network.definitions import in_order
@@ -24,33 +25,58 @@ from converters.version import __version__
 _CELLS_AT_ONCE = 1 << 22
 
 
-def equilibrium_of(model: Model, scan: ScanArgument = None, states: bool = False) -> xr.Dataset:
+class _Part(NamedTuple):
+    """Some points of the scan."""
+
+    points: int
+    averages: dict[str, Table]
+    amounts: set[str]
+    """The averages that are shown as concentrations."""
+    states: xr.Dataset
+
+
+def equilibrium_of(
+    model: Model, scan: ScanArgument = None, states: bool = False, units: str | None = None
+) -> xr.Dataset:
     if not model.complexes:
         raise InputError(
             f"{model.name} has no complex, so it has no Boltzmann averages; `import` finds the "
             "complexes in a reaction network"
         )
+    refuse_driven(model, "For its steady state, use `run --method ode` with a long --until")
     axes = axes_of(model, scan)
     check_tallies(model)
     shortages: list[Shortage] = []
     with collected_warnings() as said:  # each point of a scan would say the same
-        parts = [_solve(batch, states, shortages) for batch in _batches(model, axes)]
+        parts = [
+            part
+            for models in _alike(model, axes)
+            for part in _in_parts(models, states, units, shortages)
+        ]
     for message in dict.fromkeys(said):
         warn(message)
     warn_of(shortages)
     dims, shape = [axis.name for axis in axes], [len(axis.values) for axis in axes]
     coords: dict[str, Any] = {axis.name: axis.coordinate(axis.name) for axis in axes}
-    data: dict[str, Any] = {
-        name: (dims, np.concatenate([averages[name] for averages, _ in parts]).reshape(shape))
-        for name in parts[0][0]
-    }
+    data: dict[str, Any] = {}
+    # In a scan of a family's size, a site has no value at the points where it does not exist.
+    widest_first = sorted(parts, key=lambda part: -len(part.averages))
+    for name in dict.fromkeys(name for part in widest_first for name in part.averages):
+        values = [part.averages.get(name, np.full(part.points, np.nan)) for part in parts]
+        unit = {"units": units} if any(name in part.amounts for part in parts) else {}
+        data[name] = dims, np.concatenate(values).reshape(shape), unit
     if states:
         for name in {"state", "complex", "free_energy", "probability"}.intersection([*data, *dims]):
             raise UnsupportedError(
                 f"the table of states needs the name {name!r}; rename the model's own"
             )
+        if any(part.averages.keys() != parts[0].averages.keys() for part in parts):
+            raise UnsupportedError(
+                "this scan changes which variables there are, so its states don't fit one table; "
+                "list them for one size at a time, with --set"
+            )
         table = xr.concat(
-            [each for _, each in parts],
+            [part.states for part in parts],
             "point",
             join="outer",
             fill_value={"free_energy": np.inf, "probability": 0},
@@ -72,26 +98,52 @@ def equilibrium_of(model: Model, scan: ScanArgument = None, states: bool = False
     return xr.Dataset(data, coords, attrs)
 
 
-def _batches(model: Model, axes: Sequence[Axis]) -> Iterator[list[Model]]:
-    """The scan's models, in runs that share their complexes and fit in memory together."""
-    cells = 1
-    for name, complex_ in model.complexes.items():
-        with model.document.at("complexes", name):
-            groups = [*complex_.terms, *(pattern.variables for pattern in complex_.forbidden)]
-            cells = max(cells, Elimination(complex_.variables, groups).cells)
+def _alike(model: Model, axes: Sequence[Axis]) -> Iterator[list[Model]]:
+    """The scan's models, in runs that differ in their values alone."""
 
     def shape(each: Model) -> list[Any]:
-        return [(c.energy, c.forbidden, c.ligands) for c in each.complexes.values()]
+        complexes = (
+            (c.variables, c.energy, c.forbidden, c.ligands) for c in each.complexes.values()
+        )
+        return [*complexes, each.observables, each.values.keys()]
 
     models = (model.with_values(each) if each else model for each in settings_of(axes))
     for _, alike in itertools.groupby(models, shape):
-        while batch := list(itertools.islice(alike, max(1, _CELLS_AT_ONCE // cells))):
-            yield batch
+        yield from _batches(alike) if axes else [list(alike)]
+
+
+def _batches(models: Iterator[Model]) -> Iterator[list[Model]]:
+    for first in models:
+        yield [first, *itertools.islice(models, _points_at_once(first) - 1)]
+
+
+def _points_at_once(model: Model) -> int:
+    cells = 1
+    for complex_ in model.complexes.values():
+        groups = [*complex_.terms, *(pattern.variables for pattern in complex_.forbidden)]
+        try:
+            cells = max(cells, Elimination(complex_.variables, groups).cells)
+        except TooWideError:  # it may yet be counted
+            cells = max(cells, 16 * len(groups))
+    return max(1, _CELLS_AT_ONCE // cells)
+
+
+def _in_parts(
+    models: list[Model], states: bool, units: str | None, shortages: list[Shortage]
+) -> list[_Part]:
+    """Tables of counts may not fit in memory for all these points together."""
+    try:
+        return [_solve(models, states, units, shortages)]
+    except TooWideError:
+        if len(models) == 1:
+            raise
+    halves = models[: len(models) // 2], models[len(models) // 2 :]
+    return [part for half in halves for part in _in_parts(half, states, units, shortages)]
 
 
 def _solve(
-    models: list[Model], states: bool, shortages: list[Shortage]
-) -> tuple[dict[str, Table], xr.Dataset]:
+    models: list[Model], states: bool, units: str | None, shortages: list[Shortage]
+) -> _Part:
     model = models[0]
     for each in models:
         each.check_dimensions("parameters", "observables")
@@ -107,7 +159,6 @@ def _solve(
             ensembles[name] = Ensemble(complex_, values, concentrations, values[model.thermal_name])
         copies[name] = np.array([each.copies(each.complexes[name]) for each in models])
         averages |= {v: copies[name] * ensembles[name].average(Sym(v)) for v in complex_.on}
-    shortages += depleted_pools(models, ensembles)
     known = values | amounts
     readouts = model.readouts
     for name in in_order({name: readout.formula for name, readout in readouts.items()}):
@@ -119,6 +170,9 @@ def _solve(
             }
         known[name] = np.broadcast_to(evaluate(readout.formula, known | tallies), omega.shape)
     averages |= {name: known[name] for name in readouts}
+    shortages += depleted_pools(models, ensembles)
+    factors = [factors_to(units, each, averages) if units is not None else {} for each in models]
+    averages |= {name: averages[name] * [each[name] for each in factors] for name in factors[0]}
     tables = (
         [
             _states(model, c, ensembles[n], values, concentrations)
@@ -127,7 +181,8 @@ def _solve(
         if states
         else []
     )
-    return averages, xr.concat(tables, "state") if tables else xr.Dataset()
+    listed = xr.concat(tables, "state") if tables else xr.Dataset()
+    return _Part(len(models), averages, set(factors[0]), listed)
 
 
 def _states(

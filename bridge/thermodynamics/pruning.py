@@ -16,7 +16,7 @@ from bridge.model.elimination import Table
 from bridge.model.model import Model
 from bridge.model.states import allowed_states
 from bridge.model.steps import indicator, steps_of
-from bridge.thermodynamics.averages import Ensemble
+from bridge.thermodynamics.averages import Ensemble, refuse_driven
 from converters.errors import InputError, unknown
 from converters.network.expression import evaluate, show
 from converters.network.identifiers import Namer
@@ -57,6 +57,11 @@ def prune_model(model: Model, given: Mapping[str, Any], below: float) -> Pruning
         raise InputError(f"{model.name} has no complex to prune")
     if not 0 < below < 1:
         raise InputError(f"the threshold for pruning is a probability between 0 and 1, not {below}")
+    refuse_driven(
+        model,
+        "Pruning needs those: export it whole, or see with `run --method ode` which states stay "
+        "empty, and forbid them with `inf`",
+    )
     check_kinetics(model)
     ranges, data = _ranges(model, given), model.to_dict()
     counts, error = {}, 0.0

@@ -127,7 +127,8 @@ def test_a_scan_over_two_names_and_through_infinity():
 
 def test_too_wide_points_to_run():
     names = [f"s{i}" for i in range(30)]
-    energy = " + ".join(f"0.1*{a}*{b}" for a, b in itertools.combinations(names, 2))
+    pairs = enumerate(itertools.combinations(names, 2), start=1)
+    energy = " + ".join(f"{i / 1000}*{a}*{b}" for i, (a, b) in pairs)
     model = bridge.Model(complexes={"C": {"on": dict.fromkeys(names, 1), "energy": energy}})
     with pytest.raises(bridge.LimitError, match=r"too wide .* Use `run`"):
         bridge.equilibrium(model)

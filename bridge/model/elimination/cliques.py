@@ -1,12 +1,8 @@
-"""Sums over all states of binary variables, by eliminating one variable at a time.
-
-The cost follows the width of the interaction graph, not 2^M. Everything is a logarithm, because
-Boltzmann weights overflow. Each table has a leading axis, for the points of a scan.
-"""
+"""Eliminating one variable at a time, at a cost that follows the interaction graph's width."""
 
 import heapq
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,7 +46,8 @@ class Elimination:
         first = min(group, key=self.rank.__getitem__, default=next(iter(self.cliques)))
         return first if group.issubset(self.cliques[first]) else None
 
-    def _tables(self, factors: Iterable[Factor], points: int) -> dict[str, Table]:
+    def tables(self, factors: Iterable[Factor], points: int) -> dict[str, Table]:
+        """Each clique's sum of the factors whose home it is."""
         tables = {name: np.zeros((points, *(2,) * len(c))) for name, c in self.cliques.items()}
         for (ones, zeros), log_weight in factors:
             home = self.home(ones | zeros)
@@ -62,7 +59,7 @@ class Elimination:
             part += np.reshape(log_weight, (-1, *(1,) * (part.ndim - 1)))
         return tables
 
-    def _spread(self, name: str) -> tuple[str, tuple[int, ...]]:
+    def spread(self, name: str) -> tuple[str, tuple[int, ...]]:
         """A variable's parent, and the axes of the parent's table that its message lacks."""
         _, parent, *_ = clique = self.cliques[name]
         return parent, tuple(i + 1 for i, n in enumerate(self.cliques[parent]) if n not in clique)
@@ -71,14 +68,14 @@ class Elimination:
         self, factors: Iterable[Factor], points: int = 1, combine: Callable[..., Any] = np.logaddexp
     ) -> tuple[Table, dict[str, Table]]:
         """ln Z (or the largest log weight), and each clique's table with all below it summed in."""
-        tables, total = self._tables(factors, points), np.zeros(points)
+        tables, total = self.tables(factors, points), np.zeros(points)
         for name, clique in self.cliques.items():
             message = combine(tables[name][:, 0], tables[name][:, 1])
             # Scaling each message keeps the digits that a large ln Z would otherwise take.
             peak = message.reshape(points, -1).max(axis=1)
             total += peak
             if len(clique) > 1:
-                parent, axes = self._spread(name)
+                parent, axes = self.spread(name)
                 shift = np.where(np.isfinite(peak), peak, 0).reshape(-1, *(1,) * (message.ndim - 1))
                 tables[parent] += np.expand_dims(message - shift, axes)
         return total, tables
@@ -93,7 +90,7 @@ class Elimination:
             given_rest = np.logaddexp(table[:, :1], table[:, 1:])
             tables[name] = np.exp(table - np.where(np.isfinite(given_rest), given_rest, 0))
             if len(self.cliques[name]) > 1:
-                parent, axes = self._spread(name)
+                parent, axes = self.spread(name)
                 tables[name] *= tables[parent].sum(axis=axes)[:, None]
         return total, tables
 
@@ -152,28 +149,3 @@ def _too_wide(width: int) -> TooWideError:
 
 def forbidding(patterns: Iterable[Pattern]) -> list[Factor]:
     return [Factor(pattern, -math.inf) for pattern in patterns]
-
-
-def log_count(variables: Sequence[str], forbidden: Sequence[Pattern]) -> float:
-    """ln of the number of states that match no pattern."""
-    if not forbidden:
-        return len(variables) * math.log(2)
-    plan = Elimination(variables, (pattern.variables for pattern in forbidden))
-    return float(plan.collect(forbidding(forbidden))[0][0])
-
-
-def lowest_state(
-    variables: Sequence[str], polynomial: Mapping[Term, float], forbidden: Iterable[Pattern]
-) -> frozenset[str] | None:
-    """The allowed state in which the polynomial is least, if any state is allowed."""
-    factors = [Factor(Pattern(term), -value) for term, value in polynomial.items()]
-    factors += forbidding(forbidden)
-    plan = Elimination(variables, (factor.pattern.variables for factor in factors))
-    best, tables = plan.collect(factors, combine=np.maximum)
-    if not np.isfinite(best[0]):
-        return None
-    chosen: dict[str, int] = {}
-    for name, (_, *rest) in reversed(plan.cliques.items()):
-        both: tuple[Any, ...] = (0, slice(None), *(chosen[n] for n in rest))
-        chosen[name] = int(np.argmax(tables[name][both]))
-    return Pattern.of(chosen).ones

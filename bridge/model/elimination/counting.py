@@ -1,0 +1,231 @@
+"""An elimination that carries counts along, such as how many sites are bound.
+
+Each table gains an axis for each count, and multiplying two tables convolves those axes. A table
+is (point, state of the clique, *counts).
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bridge.model.components import Pattern
+from bridge.model.elimination.cliques import MAX_CELLS, Elimination, Factor, Table, TooWideError
+
+MAX_COUNTS = 24
+MAX_TABLE = 1 << 24
+MAX_WORK = 1 << 31
+"""In additions: about a minute."""
+
+Count = frozenset[tuple[Pattern, int]]
+"""A whole number for each state: the sum of the numbers whose patterns hold in it."""
+
+
+class CountFactor(NamedTuple):
+    """A log weight that is a function of counts, whose values it is given as (1, *counts)."""
+
+    counts: tuple[Count, ...]
+    log_weight: Callable[[Mapping[Count, Table]], Table]
+
+
+@dataclass(eq=False)
+class _Node:
+    """A table to be: a clique's own, a product of two, or one with a variable summed out."""
+
+    rows: int
+    shape: tuple[int, ...]
+    name: str = ""
+    parts: tuple["_Node", ...] = ()
+
+    @property
+    def cells(self) -> int:
+        return self.rows * math.prod(self.shape)
+
+
+class Counting:
+    """The steps are laid out first, so that a sum too large is refused before it starts."""
+
+    def __init__(self, plan: Elimination, counts: Sequence[Count]) -> None:
+        if len(counts) > MAX_COUNTS:
+            raise too_many_counts()
+        self.plan = plan
+        gains = [plan.tables((Factor(*each) for each in count), 1) for count in counts]
+        self._offsets: dict[str, Any] = {}
+        self._nodes: list[_Node] = []
+        self.work = 0
+        least = np.zeros(len(counts))
+        waiting: dict[str | None, list[_Node]] = {}
+        for name, clique in plan.cliques.items():
+            gain = np.array([each[name].ravel() for each in gains])
+            least += gain.min(axis=1)
+            self._offsets[name] = (gain - gain.min(axis=1, keepdims=True)).astype(np.int64)
+            shape = tuple((self._offsets[name].max(axis=1) + 1).tolist())
+            own = self._add(_Node(1 << len(clique), shape, name))
+            whole = self._product([own, *waiting.pop(name, [])])
+            parent = clique[1] if len(clique) > 1 else None
+            rows = 1 << len(plan.cliques[parent]) if parent else 1
+            message = self._add(_Node(rows, whole.shape, name, (whole,)))
+            waiting.setdefault(parent, []).append(message)
+        shape = self._product(waiting[None]).shape
+        self._check(1)
+        self.values: dict[Count, Table] = {
+            count: (low + grid)[None]
+            for count, low, grid in zip(counts, least, np.indices(shape, sparse=True))
+        }
+
+    def _add(self, node: _Node) -> _Node:
+        self._nodes.append(node)
+        self.work += node.cells
+        return node
+
+    def _product(self, nodes: list[_Node]) -> _Node:
+        """Those that add to the same counts go first, which keeps the tables flat for longest."""
+        alike: dict[tuple[bool, ...], list[_Node]] = {}
+        for node in nodes:
+            alike.setdefault(tuple(size > 1 for size in node.shape), []).append(node)
+        return functools.reduce(
+            self._pair, [functools.reduce(self._pair, each) for each in alike.values()]
+        )
+
+    def _pair(self, one: _Node, other: _Node) -> _Node:
+        small, large = sorted((one, other), key=lambda node: node.cells)
+        filled = math.prod(small.shape)
+        self.work += large.cells * (filled if small.parts else min(filled, small.rows))
+        shape = tuple(a + b - 1 for a, b in zip(small.shape, large.shape))
+        return self._add(_Node(small.rows, shape, parts=(small, large)))
+
+    def _check(self, points: int, keep: bool = False) -> None:
+        cells = [points * node.cells for node in self._nodes]
+        if max(cells) > MAX_TABLE or self.work > MAX_WORK or (keep and sum(cells) > MAX_CELLS):
+            raise too_many_counts()
+
+    def _upward(
+        self, factors: Iterable[Factor], points: int, combine: Any, keep: bool
+    ) -> tuple[Table, dict[_Node, Table]]:
+        """The tables, and the logarithm that the last one was scaled down by."""
+        self._check(points, keep)
+        own, scale = self.plan.tables(factors, points), np.zeros(points)
+        tables: dict[_Node, Table] = {}
+        for node in self._nodes:
+            parts = [tables[part] if keep else tables.pop(part) for part in node.parts]
+            if len(parts) == 1:
+                message = combine(*np.split(parts[0], 2, axis=1))
+                peak = _peak(message)
+                scale += peak.ravel()
+                tables[node] = (message - peak)[:, self._rows_above(node.name)]
+                continue
+            table = tables[node] = np.full((points, node.rows, *node.shape), -np.inf)
+            if not parts:
+                where = (slice(None), np.arange(node.rows), *self._offsets[node.name])
+                table[where] = own[node.name].reshape(points, -1)
+                continue
+            for turn, (cell, window) in enumerate(_windows(*parts)):
+                product = parts[0][cell] + parts[1]
+                table[window] = combine(table[window], product) if turn else product
+        return scale, tables
+
+    def _rows_above(self, name: str) -> Any:
+        """For each state of the parent's clique, the row of this variable's message."""
+        others = len(self.plan.cliques[name]) - 1
+        if not others:
+            return slice(None)
+        _, lacking = self.plan.spread(name)
+        rows = np.expand_dims(np.arange(1 << others).reshape(1, *(2,) * others), lacking)
+        return np.broadcast_to(rows, (1, *(2,) * (others + len(lacking)))).ravel()
+
+    def _top(
+        self, table: Table, overall: Iterable[CountFactor], combine: Any
+    ) -> tuple[Table, Table]:
+        """The total log weight, and the share of it that each value of the counts has."""
+        joint = sum((each.log_weight(self.values) for each in overall), table[:, 0])
+        peak = _peak(joint)
+        weights = np.exp(joint - peak).reshape(len(joint), -1)
+        if combine is np.maximum:
+            weights *= np.arange(weights.shape[1]) == weights.argmax(axis=1)[:, None]
+        total = weights.sum(axis=1)
+        shares = weights / np.where(total > 0, total, 1)[:, None]
+        log_total = np.log(total, where=total > 0, out=np.full(len(total), -np.inf))
+        return peak.ravel() + log_total, shares.reshape(joint.shape)
+
+    def joint(
+        self, factors: Iterable[Factor], overall: Iterable[CountFactor], points: int
+    ) -> tuple[Table, Table]:
+        """ln Z, and the probabilities of the counts, as (point, *counts)."""
+        scale, tables = self._upward(factors, points, np.logaddexp, keep=False)
+        log_z, probabilities = self._top(tables[self._nodes[-1]], overall, np.logaddexp)
+        return scale + log_z, probabilities
+
+    def marginals(
+        self,
+        factors: Iterable[Factor],
+        overall: Iterable[CountFactor],
+        points: int,
+        combine: Any = np.logaddexp,
+    ) -> tuple[Table, dict[str, Table]]:
+        """As `Elimination.marginals`. With `np.maximum`, one likeliest state takes all."""
+        scale, tables = self._upward(factors, points, combine, keep=True)
+        log_z, top = self._top(tables[self._nodes[-1]], overall, combine)
+        found, shares = {}, {self._nodes[-1]: top[:, None]}
+        counts = tuple(range(2, top.ndim + 1))
+        for node in reversed(self._nodes):
+            whole, share = tables.pop(node), shares.pop(node)
+            parts = [tables[part] for part in node.parts]
+            if not parts:
+                width = len(self.plan.cliques[node.name])
+                found[node.name] = share.sum(axis=counts).reshape(points, *(2,) * width)
+            elif len(parts) == 1:
+                if node.rows > 1:
+                    parent, lacking = self.plan.spread(node.name)
+                    by_variable = (points, *(2,) * len(self.plan.cliques[parent]), *node.shape)
+                    share = share.reshape(by_variable).sum(axis=lacking)
+                share = share.reshape(points, -1, *node.shape)
+                halves = np.split(parts[0], 2, axis=1)
+                whole = combine(*halves)
+                shares[node.parts[0]] = np.concatenate(
+                    [_portion(share, half, whole, combine) for half in halves], axis=1
+                )
+            else:
+                small, large = map(np.zeros_like, parts)
+                for cell, window in _windows(*parts):
+                    taken = _portion(
+                        share[window], parts[0][cell] + parts[1], whole[window], combine
+                    )
+                    small[cell] = taken.sum(axis=counts, keepdims=True)
+                    large += taken
+                shares |= zip(node.parts, (small, large))
+        return scale + log_z, found
+
+
+def _peak(table: Table) -> Table:
+    peak = table.max(axis=tuple(range(1, table.ndim)), keepdims=True)
+    return np.where(np.isfinite(peak), peak, 0)
+
+
+def _windows(small: Table, large: Table) -> Iterator[tuple[Any, Any]]:
+    """Each filled cell of the small table, and where in the product it puts the large one."""
+    for at in np.argwhere(np.isfinite(small).any(axis=(0, 1))).tolist():
+        yield (
+            (..., *(slice(start, start + 1) for start in at)),
+            (..., *(slice(start, start + size) for start, size in zip(at, large.shape[2:]))),
+        )
+
+
+def _portion(share: Table, part: Table, whole: Table, combine: Any) -> Table:
+    """What falls to one part of a sum. Of a maximum, the first part to reach it uses it up."""
+    taken: Table
+    if combine is np.maximum:
+        taken = share * (part == whole)
+        share -= taken
+    else:
+        taken = share * np.exp(part - np.where(np.isfinite(whole), whole, 0))
+    return taken
+
+
+def too_many_counts() -> TooWideError:
+    return TooWideError(
+        "this is too wide for an exact sum: the sums over sites that it needs have too many "
+        "combinations of values. Use `run` to sample it instead"
+    )
