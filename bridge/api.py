@@ -54,7 +54,11 @@ def save(
 
 
 def expand(model: Any, form: str = "states") -> Network:
-    """The reaction network, in molecules and seconds, with off rates from detailed balance."""
+    """The reaction network, in molecules and seconds, with off rates from detailed balance.
+
+    `form` is "states" (a species for each), "counts" (one for each count of equal sites) or
+    "variables".
+    """
     return expand_model(load(model), form)
 
 
@@ -99,6 +103,7 @@ def simulate(
     form: str | None = None,
     executor: Executor | None = None,
     progress: Callable[[int, int], None] | None = None,
+    units: str | None = None,
 ) -> xr.Dataset:
     """Species (molecules), variables and observables over (run, time), from time 0 to `until`.
 
@@ -110,6 +115,8 @@ def simulate(
     scan      such as "c_L=19:23:5" or {"cI2": ["20 nM", "200 nM"]}; each adds a dimension
     summary   keep only the mean and the variance over the runs, as the dimension "statistic"
     outputs   the names to keep, which may include parameters
+    form      "states", "counts" (equal sites are counted) or "variables"; by default, the faster
+    units     such as "nM": the outputs that are amounts become concentrations
     executor  any `concurrent.futures.Executor`, such as a Dask client's `get_executor()`
     progress  is called with (runs done, runs in all)
     """
@@ -130,18 +137,21 @@ def simulate(
         form=form,
         executor=executor,
         progress=progress,
+        units=units,
     ).dataset()
 
 
-def equilibrium(model: Any, scan: ScanArgument = None, states: bool = False) -> xr.Dataset:
+def equilibrium(
+    model: Any, scan: ScanArgument = None, states: bool = False, *, units: str | None = None
+) -> xr.Dataset:
     """Exact Boltzmann averages of the variables and observables, summed over the copies.
 
-    Each ligand is held at its initial amount. `scan` is as in `simulate`. `states` adds each
-    state's `free_energy` (kcal/mol) and `probability`.
+    Each ligand is held at its initial amount. `scan` and `units` are as in `simulate`. `states`
+    adds each state's `free_energy` (kcal/mol) and `probability`.
     """
     from bridge.thermodynamics.equilibrium import equilibrium_of
 
-    return equilibrium_of(load(model), scan, states)
+    return equilibrium_of(load(model), scan, states, units)
 
 
 def check(model: Any, tolerance: float = 0.05) -> Report:
@@ -151,16 +161,19 @@ def check(model: Any, tolerance: float = 0.05) -> Report:
     return check_model(load(model), tolerance)
 
 
-def recover(source: Any, repair: bool = False, tolerance: float = 0.05) -> Model:
+def recover(
+    source: Any, repair: bool = False, tolerance: float = 0.05, *, driven: bool = False
+) -> Model:
     """The complexes in a reaction network, with their variables and energies.
 
     One whose cycles pass `tolerance` stays as reactions, with a warning, unless `repair` is set.
-    Every change to a constant is reported as a warning.
+    Every change to a constant is reported as a warning. With `driven`, such a complex is recovered
+    unchanged: one-way driven steps carry what its energy can't.
     """
     from bridge.recovery import recover_model
     from converters.errors import warn
 
-    recovery = recover_model(load(source), repair, tolerance)
+    recovery = recover_model(load(source), repair, tolerance, driven)
     for line in recovery.changes_in_words():
         warn(line)
     return recovery.model

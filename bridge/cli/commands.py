@@ -74,8 +74,10 @@ def run(
         str | None, Option(metavar="A,B", help="The columns to keep; parameters too.")
     ] = None,
     form: Annotated[
-        str | None, Option(metavar="states|variables", help="[default: the faster]")
+        str | None,
+        Option(metavar="NAME", help="states, counts or variables.  [default: the faster]"),
     ] = None,
+    units: shared.Units = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
@@ -116,6 +118,7 @@ def run(
             form=form,
             executor=executor,
             progress=progress,
+            units=units,
         )
     used = result.attrs
     say(
@@ -144,7 +147,11 @@ def export(
         Option(metavar="FORMAT", help="sbml, pysb, gillespy2, bngl, omex, copasi or toml."),
     ] = None,
     form: Annotated[
-        str, Option(metavar="NAME", help="states, variables (SSA only), rules or energy.")
+        str,
+        Option(
+            metavar="NAME",
+            help="states, counts (of equal sites), variables (SSA only), rules or energy.",
+        ),
     ] = "states",
     target: Annotated[
         str | None,
@@ -204,6 +211,10 @@ def import_(
     repair: Annotated[
         bool, Option("--repair", help="Make the smallest change that restores detailed balance.")
     ] = False,
+    driven: Annotated[
+        bool,
+        Option("--driven", help="Keep what breaks detailed balance, as one-way driven steps."),
+    ] = False,
     tolerance: shared.Tolerance = 0.05,
     as_json: shared.Json = False,
     settings: shared.Settings = None,
@@ -213,7 +224,7 @@ def import_(
     from bridge.recovery import recover_model
 
     model = loaded(source, settings, path)
-    recovery = recover_model(model, repair, tolerance)
+    recovery = recover_model(model, repair, tolerance, driven)
     if path is not None:
         save_model(recovery.model, path, recovery.comments(), inputs_of(source, model))
     elif not as_json:
@@ -248,6 +259,7 @@ def equilibrium(
     states: Annotated[
         bool, Option("--states", help="List each state's free energy and probability.")
     ] = False,
+    units: shared.Units = None,
     settings: shared.Settings = None,
     csv: shared.Csv = None,
     plot: shared.Plot = None,
@@ -256,7 +268,7 @@ def equilibrium(
     from bridge.views.tables import write_averages, write_states
 
     model = loaded(source, settings, csv, plot)
-    result = bridge.equilibrium(model, scan, states)
+    result = bridge.equilibrium(model, scan, states, units=units)
     if csv or not plot:
         with output(csv) as stream:
             if states:

@@ -39,6 +39,12 @@ Scan = Annotated[
         help="Vary a parameter or an amount; or NAME=A,B,C. Repeatable.",
     ),
 ]
+Units = Annotated[
+    str | None,
+    Option(
+        metavar="UNIT", help="Show amounts as concentrations, such as nM.  [default: molecules]"
+    ),
+]
 Csv = Annotated[
     Path | None,
     Option("--output", "-o", metavar="FILE", help="The CSV.  [default: standard output]"),

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bridge.views.figures import saved
+from bridge.views.tables import with_unit
 from converters.errors import InputError, unknown, warn
 
 _MOST_PANELS = 12
@@ -134,7 +135,9 @@ def _time_courses(series: Mapping[str, xr.Dataset], names: list[str]) -> Figure:
                     linewidth=0,
                 )
         axes.set_xlabel(f"time ({unit})" if unit else "time")
-        if name not in (*first.attrs.get("observables", []), *first.attrs.get("variables", [])):
+        if "units" in first[name].attrs:
+            axes.set_ylabel(first[name].attrs["units"])
+        elif name not in (*first.attrs.get("observables", []), *first.attrs.get("variables", [])):
             axes.set_ylabel(first.attrs.get("amount_unit", ""))
     _legend(figure, axes)
     return figure
@@ -145,9 +148,8 @@ def _averages(result: xr.Dataset, names: list[str]) -> Figure:
     if not scanned and "state" not in result[names[0]].dims:
         figure, panels = _panels(["Boltzmann average"])
         axes = next(iter(panels.values()))
-        axes.bar_label(
-            axes.barh(names[::-1], [float(result[name]) for name in names[::-1]]), fmt=" %.4g"
-        )
+        bars = {with_unit(result[name]): float(result[name]) for name in names[::-1]}
+        axes.bar_label(axes.barh(list(bars), list(bars.values())), fmt=" %.4g")
         axes.set_xscale(
             "symlog" if max(abs(float(result[name])) for name in names) > 20 else "linear"
         )
@@ -166,7 +168,7 @@ def _averages(result: xr.Dataset, names: list[str]) -> Figure:
         x = result[scanned[0]]
         for label, line in _lines(values, [dim for dim in values.dims if dim != scanned[0]]):
             axes.plot(x.values, line.values, label=label or None)
-        axes.set_xlabel(f"{x.name} ({x.attrs['units']})" if x.attrs.get("units") else str(x.name))
+        axes.set(xlabel=with_unit(x), ylabel=result[name].attrs.get("units", ""))
         axes.set_xscale("log" if x.attrs.get("logarithmic") else "linear")
         if 0 < 30 * values.min() < values.max() > 20:
             axes.set_yscale("log")

@@ -70,15 +70,20 @@ def write_states(
     _write(stream, [*axes, "complex", "state", *names, "free_energy", "probability"], rows)
 
 
+def with_unit(values: "xr.DataArray") -> str:
+    unit = values.attrs.get("units")
+    return f"{values.name} ({unit})" if unit else str(values.name)
+
+
 def statistics_table(found: "xr.Dataset") -> str:
     axes, points = _points(found, "statistic")
     rows = [[*axes, "", "mean", "variance", "eta"]]
     for index, point in enumerate(points):
-        for name, each in found.items():
+        for each in found.values():
             values = each.values.reshape(len(points), 3, 2)[index]
             cells = [
                 f"{value:.6g} ± {error:.2g}" if np.isfinite(value) else "-"
                 for value, error in values
             ]
-            rows.append([*(f"{value:g}" for value in point), str(name), *cells])
+            rows.append([*(f"{value:g}" for value in point), with_unit(each), *cells])
     return aligned(rows)

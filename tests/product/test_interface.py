@@ -18,11 +18,12 @@ SIGNATURES = {
     "to_pysb": "model, form='states'",
     "to_gillespy2": "model, form='states'",
     "simulate": "model, until, points=201, engine=None, method=None, runs=1, seed=None, jobs=None, "
-    "*, scan=None, summary=False, outputs=None, form=None, executor=None, progress=None",
-    "equilibrium": "model, scan=None, states=False",
+    "*, scan=None, summary=False, outputs=None, form=None, executor=None, progress=None, "
+    "units=None",
+    "equilibrium": "model, scan=None, states=False, *, units=None",
     "statistics": "result, burn_in=None",
     "check": "model, tolerance=0.05",
-    "recover": "source, repair=False, tolerance=0.05",
+    "recover": "source, repair=False, tolerance=0.05, *, driven=False",
     "compare": "model, until, points=201, method=None, runs=24, seed=0, jobs=None, *, "
     "engines=None, progress=None",
     "prune": "model, ranges=None, below=1e-06",
@@ -36,12 +37,12 @@ SIGNATURES = {
 ERRORS = ["InputError", "UnsupportedError", "LimitError", "EngineError", "MissingExtraError"]
 FLAGS = {
     "run": "--until --points --engine --method --runs --seed --jobs --set --scan --summary --stats "
-    "--burn-in --outputs --form --scheduler --output -o --plot",
+    "--burn-in --outputs --form --scheduler --output -o --plot --units",
     "export": "--output -o --to --form --for --level --method --until --points --prune --over "
     "--below --set",
-    "import": "--output -o --repair --tolerance --json --set",
+    "import": "--output -o --repair --tolerance --json --set --driven",
     "check": "--tolerance --json --set",
-    "equilibrium": "--scan --states --set --output -o --plot",
+    "equilibrium": "--scan --states --set --output -o --plot --units",
     "show": "--set --plot --graph",
     "compare": "--until --points --method --runs --seed --jobs --engines --set --plot",
     "examples": "",
