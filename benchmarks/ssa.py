@@ -66,7 +66,7 @@ def runner(engine: str, model: bridge.Model) -> Runner:
 
 
 def prepared(engine: str, model: bridge.Model, output: str) -> Any:
-    network = network_to_run(model, "ssa", ENGINES[engine].form)
+    network = network_to_run(model, "ssa", None, ENGINES[engine].lists_states)
     return ENGINES[engine].load()(Task(network, "ssa", (output,), math.inf))
 
 

@@ -24,8 +24,8 @@ class Engine(NamedTuple):
     extra: str = ""
     holds_on: bool = False
     """It does not return to Python until it has finished, so Ctrl-C needs it in another process."""
-    form: str | None = None
-    """The form that it runs unless told otherwise, where that is not the smaller one."""
+    lists_states: bool = False
+    """Unless told otherwise it does not run the variables form, even where that is smaller."""
 
     def is_installed(self, method: str) -> bool:
         if (self.name, method) == ("pysb", "ssa"):
@@ -69,7 +69,7 @@ ENGINES = {
             "pysb",
             "pysb",
             ("ode", "ssa"),
-            form="states",
+            lists_states=True,
         ),
         Engine(
             "gillespy2",

@@ -1,23 +1,69 @@
 """From a model to what an engine is given."""
 
-from bridge.forms import expand
-from bridge.forms.variables import ONLY_SSA, fits_variables_form
+import math
+from collections.abc import Collection
+
+from bridge.forms import built, expand
+from bridge.forms.counts import CountsForm
+from bridge.forms.variables import MAX_VARIABLES, ONLY_SSA, fits_variables_form
 from bridge.model.model import Model
-from converters.errors import InputError, UnsupportedError
+from bridge.model.states import MAX_LISTED_VARIABLES, MAX_STATES, count_states
+from converters.errors import InputError, UnsupportedError, abridged, warn
 from converters.lowering.stochastic import one_way
 from converters.network import Network, plain_text
 
+_FORMS = ("states", "counts", "variables")
+_FEW_STATES = 256
+"""Past this, an ODE run looks for sites to count."""
 
-def network_to_run(model: Model, method: str, form: str | None) -> Network:
-    """In the form that suits the method, unless one is given; for SSA, with one-way reactions."""
-    if form not in (None, "states", "variables"):
-        raise InputError(f"an engine runs the form `states` or `variables`, not {form!r}")
+
+def network_to_run(
+    model: Model,
+    method: str,
+    form: str | None,
+    lists_states: bool = False,
+    followed: Collection[str] = (),
+) -> Network:
+    """In the form that suits the method, unless one is given; for SSA, with one-way reactions.
+
+    `followed` are the outputs that were asked for by name.
+    """
+    if form not in (None, *_FORMS):
+        raise InputError(f"an engine runs the form `states`, `counts` or `variables`, not {form!r}")
     if method == "ode":
         if form == "variables" or is_variables_form(model.host):
             raise UnsupportedError(f"the variables form can't be run with --method ode. {ONLY_SSA}")
-        return expand(model)
-    form = form or ("variables" if fits_variables_form(model) else "states")
+        return expand(model, form or ("states" if _has_at_most(model, _FEW_STATES) else "counts"))
+    form = form or _for_ssa(model, lists_states)
+    if form == "counts":
+        return one_way(_counted(model, followed))
     return one_way(expand(model, form, whole=True))
+
+
+def _has_at_most(model: Model, states: int) -> bool:
+    return all(
+        len(each.on) <= MAX_LISTED_VARIABLES and (count_states(each) or math.inf) <= states
+        for each in model.complexes.values()
+    )
+
+
+def _for_ssa(model: Model, lists_states: bool) -> str:
+    sizes = (model.copies(each) * len(each.on) for each in model.complexes.values())
+    if not lists_states and max(sizes, default=0) <= MAX_VARIABLES and fits_variables_form(model):
+        return "variables"
+    return "states" if _has_at_most(model, MAX_STATES) else "counts"
+
+
+def _counted(model: Model, followed: Collection[str]) -> Network:
+    """One site's mean follows from the counts, but its noise does not."""
+    model.check_dimensions()
+    form = CountsForm(model, whole=True, apart=followed)
+    if form.counted and not followed:
+        warn(
+            f"{abridged(form.counted, 3)} are counted, so each shows the mean over its equals, "
+            "which has less noise than one site. Name a variable in --outputs to follow it alone"
+        )
+    return built(form)
 
 
 def is_variables_form(network: Network | None) -> bool:

@@ -18,6 +18,8 @@ class Format(NamedTuple):
     """The fields of `Options` that it takes, besides the form."""
 
 
+_NETWORKS = ("states", "counts", "variables")
+_RULES = ("states", "counts", "rules", "energy")
 _COURSE = ("method", "until", "points")
 
 FORMATS = {
@@ -29,21 +31,19 @@ FORMATS = {
             (".xml", ".sbml"),
             "read_sbml",
             "write_sbml",
-            ("states", "variables"),
+            _NETWORKS,
             ("target", "level"),
         ),
-        Format("pysb", (".py",), "read_python", "write_pysb", ("states", "rules", "energy")),
-        Format("gillespy2", (), None, "write_gillespy2", ("states", "variables")),
-        Format("bngl", (".bngl",), "read_bngl", "write_bngl", ("states", "rules", "energy")),
-        Format(
-            "copasi", (".cps",), "read_copasi", "write_copasi", ("states", "variables"), _COURSE
-        ),
+        Format("pysb", (".py",), "read_python", "write_pysb", _RULES),
+        Format("gillespy2", (), None, "write_gillespy2", _NETWORKS),
+        Format("bngl", (".bngl",), "read_bngl", "write_bngl", _RULES),
+        Format("copasi", (".cps",), "read_copasi", "write_copasi", _NETWORKS, _COURSE),
         Format(
             "omex",
             (".omex",),
             "read_omex",
             "write_omex",
-            ("states", "variables"),
+            _NETWORKS,
             ("target", *_COURSE),
         ),
         Format("net", (".net",), "read_net", None),

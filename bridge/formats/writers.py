@@ -75,7 +75,7 @@ def advice(model: Model, path: Path, to: str | None, options: Options) -> Iterat
         yield PROPENSITIES.format(options.target)
     elif (
         options.target is None
-        and options.form == "states"
+        and options.form in ("states", "counts")
         and format_for_writing(path, to).name == "sbml"
     ):
         offs = [rate for each in model.complexes.values() for rate in step_rates(model, each)[1]]
@@ -109,7 +109,7 @@ def network_for_sbml(model: Model, form: str, target: str | None) -> Network:
         copasi.warn_of_corrected_laws(network)
     if target is None:
         return network
-    return copasi.for_sbml(network, counts_molecules(model), may_run_ode=form == "states")
+    return copasi.for_sbml(network, counts_molecules(model), may_run_ode=form != "variables")
 
 
 def sbml_text(model: Model, options: Options) -> str:

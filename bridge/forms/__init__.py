@@ -1,6 +1,7 @@
 """A model as a reaction network, in one of several forms."""
 
 from bridge.forms.assembly import Form
+from bridge.forms.counts import CountsForm
 from bridge.forms.energy import EnergyForm
 from bridge.forms.kinetics import check_kinetics
 from bridge.forms.rules import RulesForm
@@ -13,6 +14,7 @@ from converters.network import Network
 
 FORMS: dict[str, type[Form]] = {
     "states": StatesForm,
+    "counts": CountsForm,
     "variables": VariablesForm,
     "rules": RulesForm,
     "energy": EnergyForm,
@@ -28,11 +30,14 @@ def expand(model: Model, form: str = "states", whole: bool = False) -> Network:
     return expand_as_written(model, form, whole)
 
 
-@gc_paused()
 def expand_as_written(model: Model, form: str = "states", whole: bool = False) -> Network:
     """Even with a fault in its dimensions: only to recognise a network that was made from it."""
     if form not in FORMS:
         raise InputError(unknown("form", form, FORMS))
-    builder = FORMS[form](model, whole)
-    check_kinetics(model)
-    return builder.network()
+    return built(FORMS[form](model, whole))
+
+
+@gc_paused()
+def built(form: Form) -> Network:
+    check_kinetics(form.model)
+    return form.network()

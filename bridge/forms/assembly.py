@@ -1,10 +1,12 @@
 """What every form shares: the parameters, free species, plain reactions and events."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
+from bridge.forms.formulas import in_state
 from bridge.forms.sbo import (
     BINDING,
     CONFORMATIONAL_TRANSITION,
@@ -17,7 +19,7 @@ from bridge.forms.sbo import (
 from bridge.forms.to_network import Parts, network_from
 from bridge.model.components import Amount, Complex, Process, Readout, Tally
 from bridge.model.model import Model
-from bridge.model.steps import Step, in_context
+from bridge.model.steps import DrivenStep, Step
 from bridge.model.volumes import avogadro, omega_of
 from converters.errors import warn
 from converters.lowering.stochastic import is_whole
@@ -59,6 +61,8 @@ _KINDS = {
 
 LocalStep = tuple[dict[str, int], dict[str, int], tuple[MassAction, MassAction]]
 """The ligands taken up, those released, and the forward and reverse laws."""
+LocalDrive = tuple[dict[str, int], dict[str, int], MassAction]
+"""The free molecules that a driven step uses, those that it makes, and its law."""
 
 
 class Form(ABC):
@@ -66,6 +70,8 @@ class Form(ABC):
 
     name = ""
     explanation = ""
+    sum_of = staticmethod(add)
+    """How the terms of a step's change in energy are written."""
 
     def __init__(self, model: Model, whole: bool) -> None:
         self.model, self.whole = model, whole
@@ -127,7 +133,8 @@ class Form(ABC):
             else:
                 self.add_process(process, model.complexes[process.complex])
         for name, readout in self.readouts().items():
-            tallies = {key: self.tally(tally) for key, tally in readout.tallies.items()}
+            with model.document.at("observables", name):
+                tallies = {key: self.tally(tally) for key, tally in readout.tallies.items()}
             formula = substitute(self._naming_omega(readout.formula), tallies)
             self.observables.append(Observable(name, formula, meta=Meta(name)))
         events = self._events()
@@ -208,27 +215,59 @@ class Form(ABC):
         self, step: Step, change: Iterable[float], on: Expr, energy: Expr
     ) -> tuple[Expr, Expr]:
         """The step's two constants in molecules, by detailed balance."""
-
-        def per_molecule(constant: Expr, counts: list[int]) -> Expr:
-            fractions = (each.free_fraction**n for each, n in zip(step.complex.ligands, counts))
-            return mul(constant, *fractions) / (self.omega ** sum(counts) if any(counts) else ONE)
-
         taken, released = step.exchange(change)
         off = on * apply("exp", energy / self.thermal)
         excess = sum(taken) - sum(released)
         if excess:  # G° is for ligands at 1 mol/L; this factor only puts the units right
             off *= Num(1.0, CONCENTRATION**excess)
-        return per_molecule(on, taken), per_molecule(off, released)
+        return self._per_molecule(step, on, taken), self._per_molecule(step, off, released)
 
-    def step_in(self, step: Step, ones: frozenset[str]) -> LocalStep | None:
+    def _per_molecule(self, step: Step, k: Expr, ligands: list[int], others: int = 0) -> Expr:
+        fractions = (each.free_fraction**n for each, n in zip(step.complex.ligands, ligands))
+        order = sum(ligands) + others
+        return mul(k, *fractions) / (self.omega**order if order else ONE)
+
+    def drive(
+        self, step: DrivenStep, change: Iterable[float], k: Expr, label: str
+    ) -> tuple[dict[str, int], dict[str, int], Expr]:
+        """The free molecules before and after a driven step, and its constant in molecules."""
+        driven = step.driven
+        taken, released = self.ligands_in(step, change)
+        constant = self._per_molecule(
+            step, self._naming_omega(k), list(driven.uptake), sum(driven.reactants.values())
+        )
+        return (
+            dict(Counter(taken) + Counter(driven.reactants)),
+            dict(Counter(released) + Counter(driven.products)),
+            self.constant(f"k_{label}", constant),
+        )
+
+    def driven_in(
+        self, step: DrivenStep, ones: frozenset[str], label: str = ""
+    ) -> LocalDrive | None:
+        """The step where these of its context's variables are 1; None if its rate is 0 there."""
+        k = in_state(step.on, step.complex, ones)
+        if k == ZERO:
+            return None
+        label = label or "_".join([step.name, *step.complex.ordered(ones)])
+        used, made, constant = self.drive(step, step.change_in(ones), k, label)
+        return used, made, self.mass_action(constant)
+
+    def add_driven(self, step: DrivenStep, a: str, b: str, local: LocalDrive) -> None:
+        used, made, law = local
+        self.add_reaction(
+            self.namer.fresh(f"{a}__{step.name}"), {a: 1, **used}, {b: 1, **made}, law
+        )
+
+    def step_in(self, step: Step, ones: frozenset[str], label: str = "") -> LocalStep | None:
         """The step where these of its context's variables are 1; None if its on rate is 0 there."""
-        on = in_context(step.on, step.complex, ones)
+        on = in_state(step.on, step.complex, ones)
         if on == ZERO:
             return None
         change = step.change_in(ones)
-        energy = add(*(c for term, c in step.energy_change.items() if term <= ones))
+        energy = self.sum_of(*(c for term, c in step.energy_change.items() if term <= ones))
         forward, reverse = self.on_and_off(step, change, on, energy)
-        label = "_".join([step.name, *step.complex.ordered(ones)])
+        label = label or "_".join([step.name, *step.complex.ordered(ones)])
         constants = (
             self.constant(f"k_on_{label}", forward),
             self.constant(f"k_off_{label}", reverse, REVERSE_CONSTANT),

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import ChainMap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -20,9 +20,29 @@ from bridge.model.components import Complex, Pattern
 from bridge.model.elimination import TooWideError, lowest_state
 from bridge.model.model import Model
 from bridge.model.states import allowed_states
-from bridge.model.steps import MAX_TABLE_CONTEXT, Step, as_formula, steps_of
+from bridge.model.steps import (
+    MAX_TABLE_CONTEXT,
+    Step,
+    as_formula,
+    driven_steps_of,
+    steps_of,
+)
 from converters.errors import InputError, LimitError
-from converters.network.expression import Expr, Op, Sym, evaluate, names_in
+from converters.network.definitions import depending_on
+from converters.network.expression import (
+    Expr,
+    Num,
+    Op,
+    Sym,
+    evaluate,
+    names_in,
+    number,
+    rewrite,
+    substitute,
+)
+
+_SOME = Num(0.37)
+"""A value that is not zero, and that cancels nothing."""
 
 
 def check_kinetics(model: Model) -> None:
@@ -40,8 +60,16 @@ def check_kinetics(model: Model) -> None:
                     step.after,
                     step.blocked_before,
                 )
+        driven = driven_steps_of(complex_)
+        for step in driven:
+            with model.document.at(*step.key):
+                _check(model, complex_, step.on, "the rate", step.before, step.blocked_after)
         with model.document.at("complexes", complex_.name):
-            _check_reach(model, complex_, steps)
+            # One-way steps may rightly leave a state behind, or never enter it.
+            if driven:
+                _check_moved(complex_, [*steps, *driven])
+            else:
+                _check_reach(model, complex_, steps)
     for process in model.reactions:
         if process.complex is not None:
             with model.document.at("reactions", process.name):
@@ -116,8 +144,32 @@ def _check(
         here = Pattern(where.ones | ones, where.zeros | (frozenset(names) - ones))
         state = _state_with(complex_, here, blocked)
         if state is not None:
-            fault = "overflows or divides by zero" if np.isinf(value) else f"is {value:g}"
-            raise InputError(f"{what} {fault} in the state {complex_.describe(state)}")
+            raise _bad_value(what, value, complex_, state)
+
+
+def check_in_state(
+    model: Model,
+    complex_: Complex,
+    state: frozenset[str],
+    formula: Expr,
+    constants: Mapping[str, Expr],
+    what: str,
+    signed: bool,
+) -> None:
+    """For a formula that is too wide for a table, once a form has put a state into it."""
+    while made := {
+        n: constants[n] for n in names_in(formula) - model.values.keys() if n in constants
+    }:
+        formula = substitute(formula, made)
+    if all(name in model.parameters for name in names_in(formula)):
+        value = number(formula, model.values)
+        if not np.isfinite(value) or (value < 0 and not signed):
+            raise _bad_value(what, value, complex_, state)
+
+
+def _bad_value(what: str, value: float, complex_: Complex, state: frozenset[str]) -> InputError:
+    fault = "overflows or divides by zero" if np.isinf(value) else f"is {value:g}"
+    return InputError(f"{what} {fault} in the state {complex_.describe(state)}")
 
 
 def _state_with(
@@ -142,30 +194,52 @@ def edges(step: Step, states: States) -> tuple[States, States]:
     return sources, np.searchsorted(states, states[sources] ^ flipped)
 
 
+def _shape_of(model: Model, step: Step) -> Expr:
+    """The rate over variables alone. What is zero or false just now may not be so later."""
+    variables = step.complex.on.keys()
+    changing = depending_on((name for e in model.events for name in e.values), model.parameters)
+
+    def valued(node: Expr) -> Expr | None:
+        if isinstance(node, Op) and node.name == "piecewise":
+            named = names_in(node).keys()
+            if variables.isdisjoint(named) or not changing.isdisjoint(named):
+                return _SOME
+            return substitute(node, {name: Num(model.values[name]) for name in named - variables})
+        if isinstance(node, Sym) and node.name not in variables:
+            return Num(model.values[node.name]) if model.values[node.name] else _SOME
+        return None
+
+    return rewrite(step.on, valued)
+
+
+def _check_moved(complex_: Complex, steps: Sequence[Step]) -> None:
+    moved = _forbidden_alone(complex_).union(*(s.before.ones ^ s.after.ones for s in steps))
+    for name in complex_.ordered(complex_.on.keys() - moved):
+        others = "transition or driven step" if complex_.driven else "transition"
+        raise InputError(f"{name!r} can never change: it has no on rate and no {others}") from None
+
+
+def _forbidden_alone(complex_: Complex) -> set[str]:
+    return {name for p in complex_.forbidden if len(p.variables) == 1 for name in p.ones}
+
+
 def _check_reach(model: Model, complex_: Complex, steps: list[Step]) -> None:
-    free = {
+    free = _forbidden_alone(complex_) | {
         s.name
         for s in steps
         if s.uptake is not None and complex_.on.keys().isdisjoint(names_in(s.on))
     }
-    fixed = {name for p in complex_.forbidden if len(p.variables) == 1 for name in p.ones}
-    if free | fixed == complex_.on.keys() and not any(p.zeros for p in complex_.forbidden):
+    if free == complex_.on.keys() and not any(p.zeros for p in complex_.forbidden):
         return  # every state leads to the empty one, a variable at a time
     try:
         states = allowed_states(complex_)
     except LimitError:
-        moved = fixed.union(*(step.before.ones ^ step.after.ones for step in steps))
-        for name in complex_.ordered(complex_.on.keys() - moved):
-            raise InputError(
-                f"{name!r} can never change: it has no on rate and no transition"
-            ) from None
+        _check_moved(complex_, steps)
         return
-    # A parameter that is zero just now may be set later, so only the formula's shape counts.
-    values = {name: value or 0.37 for name, value in model.values.items()}
     links = []
     for step in steps:
         sources, targets = edges(step, states)
-        on = evaluate(step.on, values | columns(states[sources], complex_.on))
+        on = evaluate(_shape_of(model, step), columns(states[sources], complex_.on))
         used = np.broadcast_to(on != 0, sources.shape)
         links.append((sources[used], targets[used]))
     reached = np.isin(states, [mask_of(state, complex_.position) for state, _ in complex_.initial])

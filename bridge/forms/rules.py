@@ -5,14 +5,27 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from bridge.forms.assembly import Form
+from bridge.forms.formulas import gathered, in_state, pieces_of, width_of
 from bridge.forms.sbo import NON_COVALENT_COMPLEX
 from bridge.model.components import Complex, Pattern, Process, Tally
 from bridge.model.model import Model
-from bridge.model.steps import Step, in_context, steps_of
+from bridge.model.steps import DrivenStep, Step, driven_steps_of, steps_of
 from converters.errors import LimitError
 from converters.lowering.stochastic import is_whole
 from converters.network import Meta, Network, Observable, Structure
-from converters.network.expression import ONE, ZERO, Expr, Sym, add, names_in, substitute, terms_of
+from converters.network.expression import (
+    ONE,
+    RELATIONS,
+    ZERO,
+    Expr,
+    Op,
+    Sym,
+    add,
+    names_in,
+    number,
+    substitute,
+    walk,
+)
 
 MAX_CONTEXTS = 1 << 14
 """For one step or one formula."""
@@ -63,26 +76,20 @@ class RulesForm(Form):
         for step in steps_of(complex_):
             with self.model.document.at(*step.key):
                 self.add_rules(step)
+        for driven in driven_steps_of(complex_):
+            with self.model.document.at(*driven.key):
+                for k in self._rates_in(driven.on, complex_):
+                    self._add_driven(replace(driven, on=k))
         for name in complex_.on:
             self.observables.append(Observable(name, self.tally(Tally(complex_.name, Sym(name)))))
 
     def add_rules(self, step: Step) -> None:
-        complex_ = step.complex
-        blocked = (*step.blocked_before, *step.blocked_after)
-        terms = [Pattern(term) for terms in (step.energy_change, *step.binding) for term in terms]
-        for context in contexts(complex_, terms, [step.on], blocked):
-            # A context that would release fewer than zero occurs in no allowed state.
-            possible = min(step.exchange(step.change_in(context.ones))[1], default=0) >= 0
-            local = self.step_in(step, context.ones) if possible else None
+        for context in _contexts_of(step):
+            local = self.step_in(step, context.ones)
             if local is None:
                 continue
             taken, released, laws = local
-            a, b = (
-                self.pattern(
-                    complex_, Pattern(side.ones | context.ones, side.zeros | context.zeros)
-                )
-                for side in (step.before, step.after)
-            )
+            a, b = self._ends(step, context)
             self.add_step(
                 (f"{a}__{step.name}_on", f"{b}__{step.name}_off"),
                 {a: 1, **taken},
@@ -90,26 +97,69 @@ class RulesForm(Form):
                 laws,
             )
 
+    def _add_driven(self, step: DrivenStep) -> None:
+        for context in _contexts_of(step):
+            if local := self.driven_in(step, context.ones):
+                a, b = self._ends(step, context)
+                self.add_driven(step, a, b, local)
+
+    def _ends(self, step: Step, context: Pattern) -> Iterator[str]:
+        for ones, zeros in (step.before, step.after):
+            yield self.pattern(step.complex, Pattern(ones | context.ones, zeros | context.zeros))
+
+    def _rates_in(self, rate: Expr, complex_: Complex) -> list[Expr]:
+        """A wide rate such as k*sum(a) gets rules for each term, unless one would be negative."""
+        pieces = pieces_of(rate, complex_)
+        known = {name: self.model.values.get(name, 1.0) for name in names_in(rate)}
+        are_rates = len(pieces) > 1 and all(
+            number(value, known) >= 0 for piece in pieces for _, value in _values(piece, complex_)
+        )
+        return pieces if are_rates else [rate]
+
     def add_process(self, process: Process, complex_: Complex) -> None:
-        for context in contexts(complex_, [], [process.law]):
-            formula = in_context(process.law, complex_, context.ones)
-            if formula != ZERO:
-                state = self.pattern(complex_, context)
-                law = self.law(process, formula, complex_.ordered(context.ones))
-                self.add_catalysed(f"{process.name}__{state}", state, process, law)
+        with self.model.document.at("reactions", process.name):
+            for rate in self._rates_in(process.law, complex_):
+                for context, formula in _values(rate, complex_):
+                    state = self.pattern(complex_, context)
+                    law = self.law(process, formula, complex_.ordered(context.ones))
+                    self.add_catalysed(f"{process.name}__{state}", state, process, law)
 
     def tally(self, tally: Tally) -> Expr:
         complex_ = self.model.complexes[tally.complex]
         # Whole where it can be: the copies less those with s = 1 would lose a small 1 − s.
-        small = len(names_in(tally.formula).keys() & complex_.on.keys()) <= 6
+        weights: dict[Pattern, list[Expr]] = {}
+        for piece in pieces_of(tally.formula, complex_):
+            for context, value in _values(piece, complex_):
+                weights.setdefault(context, []).append(value)
         return add(
             *(
-                value * Sym(self.pattern(complex_, context))
-                for term in ([tally.formula] if small else terms_of(tally.formula))
-                for context in contexts(complex_, [], [term])
-                if (value := in_context(term, complex_, context.ones)) != ZERO
+                gathered(*values) * Sym(self.pattern(complex_, context))
+                for context, values in weights.items()
             )
         )
+
+
+def _values(formula: Expr, complex_: Complex) -> Iterator[tuple[Pattern, Expr]]:
+    """The contexts in which the formula is not 0, with its value in each."""
+    for context in contexts(complex_, [], [formula]):
+        if (value := in_state(formula, complex_, context.ones)) != ZERO:
+            yield context, value
+
+
+def _contexts_of(step: Step) -> Iterator[Pattern]:
+    blocked = (*step.blocked_before, *step.blocked_after)
+    terms = [Pattern(term) for terms in (step.energy_change, *step.binding) for term in terms]
+    for context in contexts(step.complex, terms, [step.on], blocked):
+        # A context that would release fewer than zero occurs in no allowed state.
+        if min(step.exchange(step.change_in(context.ones))[1], default=0) >= 0:
+            yield context
+
+
+def _too_many_rules() -> LimitError:
+    return LimitError(
+        f"this needs more rules than the limit of {MAX_CONTEXTS:,}; "
+        "use --form variables, or for equal sites --form counts"
+    )
 
 
 def contexts(
@@ -122,6 +172,10 @@ def contexts(
 
     They are the leaves of a decision tree that asks only about variables that still matter.
     """
+    # No choice settles a comparison of a sum before the last, so that search would be in vain.
+    compared = (n for f in formulas for n in walk(f) if isinstance(n, Op) and n.name in RELATIONS)
+    if not complex_.forbidden and any(1 << width_of(n, complex_) > MAX_CONTEXTS for n in compared):
+        raise _too_many_rules()
     pending = [(Pattern(), list(terms), list(formulas), list(blocked))]
     found = 0
     while pending:
@@ -131,10 +185,7 @@ def contexts(
         if not mentions:
             found += 1
             if found > MAX_CONTEXTS:
-                raise LimitError(
-                    f"this needs more rules than the limit of {MAX_CONTEXTS:,}; "
-                    "use --form variables"
-                )
+                raise _too_many_rules()
             yield known
             continue
         name = max(complex_.ordered(mentions), key=mentions.__getitem__)

@@ -7,13 +7,14 @@ from typing import TypeVar
 import numpy as np
 
 from bridge.forms.assembly import Form
+from bridge.forms.formulas import in_state
 from bridge.forms.kinetics import edges
 from bridge.forms.sbo import NON_COVALENT_COMPLEX
 from bridge.model.bit_masks import States, mask_of, names_of
 from bridge.model.components import Complex, Process, Readout, Tally
 from bridge.model.model import Model
 from bridge.model.states import allowed_states
-from bridge.model.steps import Step, in_context, steps_of
+from bridge.model.steps import DrivenStep, Step, driven_steps_of, steps_of
 from converters.network import MassAction, Meta, Observable, Structure
 from converters.network.expression import ZERO, Expr, Sym, add, names_in
 
@@ -29,19 +30,26 @@ class StatesForm(Form):
         self.states: dict[str, States] = {}
         for name, complex_ in model.complexes.items():
             with model.document.at("complexes", name):
-                self.states[name] = allowed_states(complex_)
+                self.list_states(complex_)
         self.ids: dict[str, list[str]] = {}
+
+    def list_states(self, complex_: Complex) -> None:
+        self.states[complex_.name] = allowed_states(complex_)
 
     def readouts(self) -> Mapping[str, Readout]:
         """A named state is a species here."""
         return self.model.observables
 
-    def add_complex(self, complex_: Complex) -> None:
-        states, variables = self.states[complex_.name], complex_.variables
+    def starts(self, complex_: Complex) -> dict[int, Expr]:
         starts: dict[int, Expr] = {}
         for state, copies in complex_.initial:
             mask = mask_of(state, complex_.position)
             starts[mask] = starts.get(mask, ZERO) + self.amount(copies, complex_.name)
+        return starts
+
+    def add_complex(self, complex_: Complex) -> None:
+        states, variables = self.states[complex_.name], complex_.variables
+        starts = self.starts(complex_)
         ids = self.ids[complex_.name] = []
         named = {mask_of(state, complex_.position): name for name, state in complex_.states.items()}
         for mask in states.tolist():
@@ -58,6 +66,8 @@ class StatesForm(Form):
         self.observables += [Observable(name, ZERO) for name in named.values()]
         for step in steps_of(complex_):
             self._add_step(step)
+        for driven in driven_steps_of(complex_):
+            self._add_driven(driven)
         for name in variables:
             total = self.tally(Tally(complex_.name, Sym(name)))
             meta = Meta(name, f"The copies of {complex_.name} with {name} = 1.")
@@ -91,9 +101,19 @@ class StatesForm(Form):
                 names = f"{a}__{step.name}_on", f"{b}__{step.name}_off"
                 self.add_step(names, {a: 1, **taken}, {b: 1, **released}, laws)
 
+    def _add_driven(self, step: DrivenStep) -> None:
+        states, ids = self.states[step.complex.name], self.ids[step.complex.name]
+        sources, targets = edges(step, states)
+        found = self._per_context(
+            step.complex, states[sources], step.context, partial(self.driven_in, step)
+        )
+        for source, target, local in zip(sources.tolist(), targets.tolist(), found):
+            if local is not None:
+                self.add_driven(step, ids[source], ids[target], local)
+
     def add_process(self, process: Process, complex_: Complex) -> None:
         def work(ones: frozenset[str]) -> MassAction | Expr | None:
-            formula = in_context(process.law, complex_, ones)
+            formula = in_state(process.law, complex_, ones)
             return None if formula == ZERO else self.law(process, formula, complex_.ordered(ones))
 
         context = names_in(process.law).keys() & complex_.on.keys()
@@ -102,16 +122,19 @@ class StatesForm(Form):
             if law is not None:
                 self.add_catalysed(f"{process.name}__{state}", state, process, law)
 
-    def tally(self, tally: Tally) -> Expr:
+    def values_of(self, tally: Tally) -> list[Expr]:
+        """In each of the complex's species."""
         complex_ = self.model.complexes[tally.complex]
         context = names_in(tally.formula).keys() & complex_.on.keys()
-        values = self._per_context(
+        return self._per_context(
             complex_,
             self.states[complex_.name],
             context,
-            lambda ones: in_context(tally.formula, complex_, ones),
+            lambda ones: in_state(tally.formula, complex_, ones),
         )
+
+    def tally(self, tally: Tally) -> Expr:
         groups: dict[Expr, list[Expr]] = {}
-        for state, value in zip(self.ids[complex_.name], values):
+        for state, value in zip(self.ids[tally.complex], self.values_of(tally)):
             groups.setdefault(value, []).append(Sym(state))
         return add(*(value * add(*members) for value, members in groups.items()))

@@ -5,18 +5,18 @@ A rate then depends on the other variables through a formula. That is exact wher
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from bridge.forms.assembly import Form
 from bridge.forms.sbo import ENTITY, REVERSE_CONSTANT
 from bridge.model.components import Complex, Pattern, Process, Tally, Term
 from bridge.model.model import Model
 from bridge.model.states import MAX_LISTED_VARIABLES, MAX_STATES, count_states
-from bridge.model.steps import Step, as_formula, indicator, steps_of
+from bridge.model.steps import DrivenStep, Step, as_formula, driven_steps_of, indicator, steps_of
 from converters.errors import LimitError
 from converters.lowering.stochastic import check_whole
 from converters.network import MassAction, Meta, Observable, Species
-from converters.network.expression import ONE, Expr, Num, Sym, add, mul, rewrite
+from converters.network.expression import ONE, ZERO, Expr, Num, Sym, add, mul, rewrite
 
 MAX_VARIABLES = 200_000
 """Over all copies."""
@@ -67,6 +67,8 @@ class VariablesForm(Form):
                 ]
         for step in steps_of(complex_):
             self._add_step(step)
+        for driven in driven_steps_of(complex_):
+            self._add_driven(driven)
         for name in complex_.on if len(starts) != 1 else ():
             self.observables.append(
                 Observable(name, self.tally(Tally(complex_.name, Sym(name))), meta=Meta(name))
@@ -88,18 +90,10 @@ class VariablesForm(Form):
         return [state for (state, _), count in zip(complex_.initial, counts) for _ in range(count)]
 
     def _add_step(self, step: Step) -> None:
-        complex_, changes = step.complex, list(step.changes())
+        complex_ = step.complex
         energy = as_formula(complex_, step.energy_change)
-        for index, change in enumerate(changes):
-            # Where a step may or may not release a ligand, each case is a reaction of its own.
-            case = mul(
-                *(
-                    _equals(complex_, terms, n, {c[i] for c in changes})
-                    for i, (terms, n) in enumerate(zip(step.binding, change))
-                )
-            )
+        for label, change, case in _cases(step):
             on, off = self.on_and_off(step, change, step.on, energy)
-            label = f"{step.name}_{index + 1}" if len(changes) > 1 else step.name
             forward = mul(
                 self.constant(f"k_on_{label}", on), case, _unless(complex_, step.blocked_after)
             )
@@ -113,10 +107,23 @@ class VariablesForm(Form):
                 before, after = (
                     self._species_of(complex_, copy, side) for side in (step.before, step.after)
                 )
-                suffix = copy[complex_.variables[0]].removeprefix(complex_.variables[0])
+                suffix = _suffix(copy)
                 names = f"{label}{suffix}__on", f"{label}{suffix}__off"
                 laws = MassAction(_in_copy(forward, copy)), MassAction(_in_copy(reverse, copy))
                 self.add_step(names, before | taken, after | released, laws)
+
+    def _add_driven(self, step: DrivenStep) -> None:
+        complex_ = step.complex
+        for label, change, case in _cases(step):
+            used, made, constant = self.drive(step, change, step.on, label)
+            rate = mul(constant, case, _unless(complex_, step.blocked_after))
+            for copy in self.copies[complex_.name] if rate != ZERO else ():
+                before, after = (
+                    self._species_of(complex_, copy, side) for side in (step.before, step.after)
+                )
+                name = self.namer.fresh(f"{complex_.name}{_suffix(copy)}__{label}")
+                law = MassAction(_in_copy(rate, copy))
+                self.add_reaction(name, before | used, after | made, law)
 
     def _species_of(
         self, complex_: Complex, copy: Mapping[str, str], side: Pattern
@@ -134,6 +141,25 @@ class VariablesForm(Form):
 
     def tally(self, tally: Tally) -> Expr:
         return add(*(_in_copy(tally.formula, copy) for copy in self.copies[tally.complex]))
+
+
+def _cases(step: Step) -> Iterator[tuple[str, tuple[int, ...], Expr]]:
+    """Where a step may or may not release a ligand, each case is a reaction of its own.
+
+    Each has a name, its Δn, and a formula that is 1 where it holds.
+    """
+    changes = list(step.changes())
+    for index, change in enumerate(changes):
+        tests = (
+            _equals(step.complex, terms, n, {c[i] for c in changes})
+            for i, (terms, n) in enumerate(zip(step.binding, change))
+        )
+        yield f"{step.name}_{index + 1}" if len(changes) > 1 else step.name, change, mul(*tests)
+
+
+def _suffix(copy: Mapping[str, str]) -> str:
+    variable, species = next(iter(copy.items()))
+    return species.removeprefix(variable)
 
 
 def _in_copy(formula: Expr, copy: Mapping[str, str]) -> Expr:

@@ -35,6 +35,8 @@ class Study:
     summary: bool
     units: str | None = None
     """Of concentration, in which to show the amounts."""
+    followed: tuple[str, ...] = ()
+    """The outputs, where they were asked for by name."""
 
 
 class Batch(NamedTuple):
@@ -101,7 +103,9 @@ def prepare(study: Study, batch: Batch) -> Prepared:
             model = study.model.with_values(batch.settings) if batch.settings else study.model
             engine = ENGINES[study.engine]
             simulator = engine.load()
-            network = network_to_run(model, study.method, study.form or engine.form)
+            network = network_to_run(
+                model, study.method, study.form, engine.lists_states, study.followed
+            )
             shown = _concentrations(study, model)
             homes = (home for _, home in shown.values() if home)
             outputs = tuple(dict.fromkeys([*study.outputs, *homes]))

@@ -72,7 +72,17 @@ def run_model(
         )
     times = np.linspace(0, end, points)
     study = Study(
-        secrets.token_hex(8), model, chosen.name, method, form, names, times, seed, summary, units
+        secrets.token_hex(8),
+        model,
+        chosen.name,
+        method,
+        form,
+        names,
+        times,
+        seed,
+        summary,
+        units,
+        () if outputs is None else names,
     )
     # The batches depend on the runs alone, so that even a summary's rounding is the same anywhere.
     size = max(1, runs // 1000, min(runs // 100, 25))
