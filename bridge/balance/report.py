@@ -1,5 +1,6 @@
 """What `check` found."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -34,6 +35,10 @@ class Fix:
     before: float
     after: float
     """In amounts and the model's unit of time."""
+
+    @property
+    def size(self) -> float:
+        return abs(math.log(self.after / self.before))
 
     def __str__(self) -> str:
         which = f"{self.reaction} ({self.direction})" if self.direction else self.reaction

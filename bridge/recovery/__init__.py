@@ -1,6 +1,5 @@
 """The reverse direction: from a reaction network to complexes and their free energies."""
 
-import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -16,6 +15,8 @@ from bridge.recovery.from_variables import unfolded
 from converters.errors import BridgeError, warn
 from converters.gc_pause import gc_paused
 
+_MOST_REASONS = 5
+
 
 @dataclass(frozen=True)
 class Recovery:
@@ -26,11 +27,13 @@ class Recovery:
     adjustments: list[Fix] = field(default_factory=list)
     """The changes, within the tolerance, that make rounded constants balance exactly."""
     lists_all: bool = False
+    reasons: list[str] = field(default_factory=list)
+    """Why no complex was found; or else, what more there is to find with driven steps."""
 
     @property
     def largest_change(self) -> float:
         """|ln(after/before)| of any constant."""
-        return max(map(_size, self.repairs + self.adjustments), default=0.0)
+        return max((fix.size for fix in self.repairs + self.adjustments), default=0.0)
 
     def to_dict(self) -> dict[str, Any]:
         complexes = [
@@ -40,6 +43,7 @@ class Recovery:
                 "states": count_states(each),
                 "terms": sum(map(bool, each.terms)),
                 "ligands": [ligand.species for ligand in each.ligands],
+                "driven": len(each.driven),
             }
             for each in self.model.complexes.values()
         ]
@@ -50,11 +54,12 @@ class Recovery:
             "repairs": list(map(asdict, self.repairs)),
             "adjustments": list(map(asdict, self.adjustments)),
             "includes_sbml": self.model.host is not None,
+            "reasons": self.reasons,
         }
 
     def changes_in_words(self) -> list[str]:
         lines = [f"repaired {fix}" for fix in self.repairs]
-        listed = sorted(self.adjustments, key=_size, reverse=True)
+        listed = sorted(self.adjustments, key=lambda fix: fix.size, reverse=True)
         if self.lists_all:
             return lines + [f"adjusted {fix}" for fix in listed]
         return lines + [
@@ -74,10 +79,14 @@ class Recovery:
         lines = [
             f"{each['name']}: {len(each['variables'])} variable(s), {each['states']} states, "
             f"{each['terms']} term(s)"
-            + f"; binds {', '.join(each['ligands'])}"
-            * bool(each["ligands"])
+            + f", {each['driven']} driven step(s)" * bool(each["driven"])
+            + f"; binds {', '.join(each['ligands'])}" * bool(each["ligands"])
             for each in self.to_dict()["complexes"]
         ] or [f"No complex was found in {self.model.name}."]
+        lines += [f"  {why[0].upper()}{why[1:]}." for why in self.reasons[:_MOST_REASONS]]
+        lines += [f"  And {len(self.reasons) - _MOST_REASONS} more (see --json)."] * (
+            len(self.reasons) > _MOST_REASONS
+        )
         lines += [
             "The names and terms are from the file's own annotation, "
             "which agrees with its reactions."
@@ -88,12 +97,8 @@ class Recovery:
         return "\n".join(lines + self.changes_in_words())
 
 
-def _size(fix: Fix) -> float:
-    return abs(math.log(fix.after / fix.before))
-
-
 @gc_paused()
-def recover_model(model: Model, repair: bool, tolerance: float) -> Recovery:
+def recover_model(model: Model, repair: bool, tolerance: float, driven: bool = False) -> Recovery:
     check_tolerance(tolerance)
     if model.complexes:
         return Recovery(model, "model file")
@@ -107,13 +112,14 @@ def recover_model(model: Model, repair: bool, tolerance: float) -> Recovery:
                 f"so its reactions are recovered afresh: {error}"
             )
     by_state = unfolded(network) if counts_molecules(model) else None
-    if by_state is not None:
-        found, repairs, adjustments = recover_afresh(by_state, repair, tolerance)
-        if found.complexes:
-            warn(
-                "pairs of species that are 0 or 1 were read as binary variables, "
-                "which is their meaning under SSA"
-            )
-            return Recovery(found, "structure", repairs, adjustments, repair)
-    found, repairs, adjustments = recover_afresh(network, repair, tolerance)
-    return Recovery(found, "structure", repairs, adjustments, repair)
+    found = None if by_state is None else recover_afresh(by_state, repair, tolerance, driven)
+    if found and found.model.complexes:
+        warn(
+            "pairs of species that are 0 or 1 were read as binary variables, "
+            "which is their meaning under SSA"
+        )
+    else:
+        found = recover_afresh(network, repair, tolerance, driven)
+    return Recovery(
+        found.model, "structure", found.repairs, found.adjustments, repair, found.reasons
+    )

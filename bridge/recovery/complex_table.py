@@ -1,5 +1,6 @@
 """A recovered complex as the table of a model file."""
 
+import itertools
 import math
 import os
 import re
@@ -7,17 +8,20 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from bridge.balance.moieties import Edge
 from bridge.model.bit_masks import States, names_of
+from bridge.model.components import Pattern
 from bridge.model.elimination import Table
 from bridge.model.steps import literals
-from bridge.recovery.candidates import Candidate, NotAComplexError
-from bridge.recovery.embedding import embed
+from bridge.recovery.candidates import Candidate, NotAComplexError, UnbalancedError
+from bridge.recovery.driven_table import driven_tables
 from bridge.recovery.model_draft import Draft
 from bridge.recovery.short_formulas import (
     forbidden_patterns,
+    levelled,
     polynomial,
     product,
     rate_formula,
@@ -34,9 +38,7 @@ class Encoded:
 
     def __init__(self, candidate: Candidate, draft: Draft) -> None:
         self.candidate, self.draft = candidate, draft
-        labels = embed(len(candidate.states), candidate.edges)
-        if labels is None:
-            raise NotAComplexError("they would need more than 62 variables")
+        labels, self.settled = candidate.encoding.labels.tolist(), candidate.encoding.settled
         bound = sum(candidate.held.values(), np.zeros(len(labels)))
         self.energies = candidate.potentials - bound * math.log(draft.omega)
         """G°/RT."""
@@ -44,13 +46,14 @@ class Encoded:
         self.noise = min(max(_NOISE, 4 * candidate.misfit), 1e-6)
         self.width = max(labels).bit_length()
         self.amounts = np.array([draft.facts.values[name] for name in candidate.states])
-        self.labels: States = (
-            np.array(labels) ^ labels[np.lexsort((self.energies, -self.amounts, bound))[0]]
-        )
+        empty = labels[np.lexsort((self.energies, -self.amounts, bound))[0]]
+        self.labels: States = candidate.encoding.labels ^ (empty & ~self.settled)
         self.classes: dict[int, list[Edge]] = {}
         for edge in candidate.edges:
             self.classes.setdefault(labels[edge.source] ^ labels[edge.target], []).append(edge)
         self._orient()
+        if len(set(candidate.parts)) > 1:
+            self.energies = levelled(self.labels, self.energies, np.array(candidate.parts))
         self.name = draft.namer.fresh(_common_name(candidate.states, draft))
         self.variables = self._variable_names()
 
@@ -75,25 +78,23 @@ class Encoded:
         def cost(toggled: int) -> tuple[int, ...]:
             labels = start ^ toggled
             chosen = [both[bool(toggled & mask)] for mask, both in ends.items()]
+            binding = sum(each[0] for each in chosen), sum(each[2] for each in chosen)
+            if self.candidate.arcs:  # its energy is only part of the story
+                return binding
             terms = len(polynomial(labels, self.energies, self.noise, thorough=False).keys() - {0})
             varied = sum(rates > 1 for _, rates, _ in chosen)
-            return (
-                sum(uptakes for uptakes, *_ in chosen),
-                sum(unbinds for *_, unbinds in chosen),
-                terms + varied + (0 not in labels),
-                varied,
-            )
+            return *binding, terms + varied + (0 not in labels), varied
 
         toggled, best, improved = 0, cost(0), True
         while improved:
             improved = False
-            for bit in range(self.width):
+            for bit in (bit for bit in range(self.width) if not self.settled >> bit & 1):
                 if (trial := cost(toggled ^ 1 << bit)) < best:
                     toggled, best, improved = toggled ^ 1 << bit, trial, True
         self.labels = start ^ toggled
 
     def _variable_names(self) -> list[str]:
-        """An observable that is just this variable names it; otherwise its ligand does."""
+        """An observable that is just this variable names it; otherwise its ligand or state."""
         draft, names = self.draft, []
         sums = draft.sums_over(self.candidate.states)
         used: Counter[str] = Counter()
@@ -101,7 +102,7 @@ class Encoded:
             same = (
                 name
                 for name, weights in sums.items()
-                if np.array_equal(weights, self.labels >> bit & 1)
+                if np.array_equal(weights, self.labels >> bit & 1) and name not in draft.needed
             )
             name = next(same, None)
             if name is not None:
@@ -109,10 +110,20 @@ class Encoded:
             else:
                 taken = next((edge.taken for edge in self._rising(1 << bit, self.labels)), ())
                 stem = draft.label(taken[0][0]) if taken else "conf"
-                used[stem] += 1
-                name = draft.namer.fresh(f"{stem}_{used[stem]}")
+                if taken or not (name := self._mark(bit)):
+                    used[stem] += 1
+                    name = f"{stem}_{used[stem]}"
+                name = draft.namer.fresh(name)
             names.append(name)
         return names
+
+    def _mark(self, bit: int) -> str:
+        """The `k5` of x_k5, where that is the state with this variable alone."""
+        states = self.candidate.states
+        prefix = os.path.commonprefix(states).rpartition("_")[0]  # noqa: RUF071 (names, not paths)
+        alone = [states[index] for index in np.flatnonzero(self.labels == 1 << bit)]
+        mark = alone[0][len(prefix) + 1 :] if prefix and alone else ""
+        return mark if re.fullmatch(r"[A-Za-z]\w{0,11}", mark) else ""
 
     def table(self) -> dict[str, Any]:
         uptakes = {
@@ -147,14 +158,18 @@ class Encoded:
             else 0
             for bit, variable in enumerate(self.variables)
         }
+        exclusive, forbidden = _exclusive(self.labels, self.variables)
+        table |= {"exclusive": exclusive} if exclusive else {}
         table["energy"] = self._energy(
-            energy, {symbols[name]: terms for name, terms in counts.items()}
+            energy, {symbols[name]: terms for name, terms in counts.items()}, forbidden
         )
         table |= self._initial()
         if transitions := [
             each for mask in self.classes if mask not in uptakes for each in self._transitions(mask)
         ]:
             table["transitions"] = transitions
+        if self.candidate.arcs:
+            table["driven"] = driven_tables(self.candidate, self.labels, self.variables, self.draft)
         table["states"] = {
             name: names_of(int(label), self.variables)
             for name, label in zip(self.candidate.states, self.labels)
@@ -196,7 +211,10 @@ class Encoded:
         return terms
 
     def _energy(
-        self, energy: Mapping[int, float], counts: Mapping[str, Mapping[int, float]]
+        self,
+        energy: Mapping[int, float],
+        counts: Mapping[str, Mapping[int, float]],
+        forbidden: Sequence[Pattern],
     ) -> str | dict[str, str]:
         parts = {}
         masks = {*energy, *(mask for terms in counts.values() for mask in terms)}
@@ -214,7 +232,7 @@ class Encoded:
             parts[label + "_" * (label in parts)] = show(
                 mul(add(*factors), product(mask, self.variables))
             )
-        for index, pattern in enumerate(forbidden_patterns(self.labels, self.variables), start=1):
+        for index, pattern in enumerate(forbidden, start=1):
             parts[f"forbidden_{index}"] = show(
                 mul(Num(math.inf), literals(self.variables, pattern))
             )
@@ -249,7 +267,7 @@ class Encoded:
         groups: dict[int, list[Edge]] = {}
         for edge in self._rising(mask, self.labels):
             if dict(edge.taken).keys() & dict(edge.released).keys():
-                raise NotAComplexError(f"{edge.pair.ids[0]} needs a ligand that it does not use up")
+                raise UnbalancedError(f"{edge.pair.ids[0]} needs a ligand that it does not use up")
             groups.setdefault(int(self.labels[edge.source]) & mask, []).append(edge)
         found = []
         for edges in groups.values():
@@ -283,6 +301,27 @@ class Encoded:
             return {"initial": groups}
         stated = {"copies": groups[0]["copies"], "initial": groups[0]["state"]}
         return {key: value for key, value in stated.items() if value not in (1, {})}
+
+
+def _exclusive(labels: States, variables: Sequence[str]) -> tuple[list[list[str]], list[Pattern]]:
+    """Lists of variables that are never 1 together; and the patterns that forbid the rest."""
+    apart = nx.Graph(
+        (i, j)
+        for i, j in itertools.combinations(range(len(variables)), 2)
+        if not (labels >> i & labels >> j & 1).any()
+    )
+    groups: list[list[int]] = []
+    for i, j in sorted(map(sorted, apart.edges)):
+        if not any(i in group and j in group for group in groups):
+            groups.append([i, j])
+            for other in sorted(apart[i]):
+                groups[-1] += [other] * all(apart.has_edge(other, each) for each in groups[-1])
+    named = [[variables[bit] for bit in sorted(group)] for group in groups]
+    return named, [
+        pattern
+        for pattern in forbidden_patterns(labels, variables)
+        if not any(len(pattern.ones.intersection(group)) > 1 for group in named)
+    ]
 
 
 def _direction(edges: Sequence[Edge]) -> tuple[int, int, bool]:

@@ -1,9 +1,10 @@
-"""Binary variables for a graph of states: each state's bits, from the graph's shape."""
+"""Ways to give each state of a graph its bits, from the graph's shape alone."""
 
 import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -11,23 +12,33 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from bridge.balance.moieties import Edge
+from bridge.balance.pairs import Side
 from bridge.model.states import MAX_LISTED_VARIABLES
 
 
-def embed(count: int, edges: Sequence[Edge]) -> list[int] | None:
-    """A distinct bit mask for each state, such that most steps flip one bit; None past 62 bits."""
-    for attempt in (_as_partial_cube, _by_squares, _by_tree):
-        labels = attempt(count, edges)
-        if (
-            labels
-            and len(set(labels)) == count
-            and max(labels).bit_length() <= MAX_LISTED_VARIABLES
-        ):
-            return labels
-    return None
+class Link(NamedTuple):
+    """Two states that a step joins. A constant of 0 is a direction that it does not go."""
+
+    source: int
+    target: int
+    taken: Side
+    released: Side
+    forward: float
+    reverse: float
+
+    @classmethod
+    def of(cls, edge: Edge) -> "Link":
+        constants = edge.pair.forward.constant, edge.pair.reverse.constant
+        return cls(edge.source, edge.target, edge.taken, edge.released, *constants)
 
 
-def _as_partial_cube(count: int, edges: Sequence[Edge]) -> list[int] | None:
+def graph_of(count: int, links: Sequence[Link]) -> nx.Graph:
+    graph = nx.empty_graph(count)
+    graph.add_edges_from((link.source, link.target) for link in links)
+    return graph
+
+
+def as_partial_cube(count: int, edges: Sequence[Link]) -> list[int] | None:
     """In a partial cube, the states nearer to one end of an edge than to the other share a bit."""
     sources, targets = np.array([(edge.source, edge.target) for edge in edges]).T
     graph = sparse.csr_array((np.ones(len(edges)), (sources, targets)), shape=(count, count))
@@ -48,14 +59,14 @@ def _as_partial_cube(count: int, edges: Sequence[Edge]) -> list[int] | None:
     return None
 
 
-def _by_tree(count: int, edges: Sequence[Edge]) -> list[int]:
+def by_tree(count: int, edges: Sequence[Link]) -> list[int]:
     """A variable for each edge of a spanning tree. It always works, and says little."""
     return (
         _labels(count, edges, list(range(len(edges)))) if count <= MAX_LISTED_VARIABLES + 1 else []
     )
 
 
-def _by_squares(count: int, edges: Sequence[Edge]) -> list[int]:
+def by_squares(count: int, edges: Sequence[Link]) -> list[int]:
     """Opposite sides of a square are the same step.
 
     A step of several variables also closes squares, false ones, so the squares whose sides look
@@ -93,15 +104,55 @@ def _by_squares(count: int, edges: Sequence[Edge]) -> list[int]:
     return _labels(count, edges, classes)
 
 
-def _likeness(edges: Sequence[Edge], pair: tuple[int, int], *starts: int) -> float:
+def by_numbering(count: int, edges: Sequence[Link]) -> list[int]:
+    """The fewest bits that there can be. Each state gets the free code nearest its neighbours'."""
+    graph = graph_of(count, edges)
+    hub = max(graph, key=graph.degree)
+    codes = np.arange(1 << (count - 1).bit_length())
+    ones = np.array([int(code).bit_count() for code in codes])
+    free, labels = codes < count, {}
+    for state in [hub, *(other for _, other in nx.bfs_edges(graph, hub))]:
+        distance = sum(ones[codes ^ labels[other]] for other in graph[state] if other in labels)
+        labels[state] = int(np.argmin(np.where(free, distance, np.inf)))
+        free[labels[state]] = False
+    return [labels[state] for state in range(count)]
+
+
+def factors_of(count: int, edges: Sequence[Link]) -> list[list[int]]:
+    """Where the graph is a product of smaller ones: for each of those, every state's place in it.
+
+    Two steps from one state are of different factors only if they span just one square, and that
+    has no diagonal.
+    """
+    graph = graph_of(count, edges)
+    near = {state: set(graph[state]) for state in graph}
+    alike = nx.utils.UnionFind(map(frozenset, graph.edges))
+    for a in graph:
+        for b, d in itertools.combinations(near[a], 2):
+            corners = near[b] & near[d] - {a}
+            if d in near[b] or len(corners) != 1 or corners & near[a]:
+                alike.union(frozenset((a, b)), frozenset((a, d)))
+            else:
+                (c,) = corners
+                alike.union(frozenset((a, b)), frozenset((d, c)))
+                alike.union(frozenset((a, d)), frozenset((b, c)))
+    factors = []
+    for steps in alike.to_sets():
+        others = nx.restricted_view(graph, (), map(tuple, steps))
+        layers = enumerate(nx.connected_components(others))
+        place = {state: index for index, layer in layers for state in layer}
+        factors.append([place[state] for state in range(count)])
+    sizes = [max(places) + 1 for places in factors]
+    is_product = min(sizes) > 1 and math.prod(sizes) == count == len(set(zip(*factors)))
+    return sorted(factors) if is_product and len(factors) > 1 else []
+
+
+def _likeness(edges: Sequence[Link], pair: tuple[int, int], *starts: int) -> float:
     """Of two edges, each followed from the given state."""
     views = []
     for index, start in zip(pair, starts):
         edge = edges[index]
-        ends = [
-            (edge.taken, edge.pair.forward.constant),
-            (edge.released, edge.pair.reverse.constant),
-        ]
+        ends = [(edge.taken, edge.forward), (edge.released, edge.reverse)]
         views.append(ends if edge.source == start else ends[::-1])
     return sum(
         2 * (x == y) + (x == y and math.isclose(j, k, rel_tol=1e-6))
@@ -109,7 +160,7 @@ def _likeness(edges: Sequence[Edge], pair: tuple[int, int], *starts: int) -> flo
     )
 
 
-def _labels(count: int, edges: Sequence[Edge], classes: list[int]) -> list[int]:
+def _labels(count: int, edges: Sequence[Link], classes: list[int]) -> list[int]:
     """Each class of edges is a bit, until a cycle shows it to be a sum of others, modulo 2."""
     sizes = Counter(classes)
     first = (

@@ -1,8 +1,9 @@
 """Recovering complexes from a network's structure and constants alone."""
 
+import contextlib
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from bridge.balance.pairs import Facts, Pair, pairing_of
 from bridge.balance.report import Fix
@@ -11,52 +12,106 @@ from bridge.model.constants import DEFAULT_VOLUME
 from bridge.model.document import FORMAT, Document
 from bridge.model.included_network import scale_of
 from bridge.model.model import Model
-from bridge.recovery.candidates import (
-    Candidate,
-    NotAComplexError,
-    candidate_of,
-    describe,
-    groups_of_states,
-)
+from bridge.recovery.candidates import Candidate, NotAComplexError, UnbalancedError, candidate_of
 from bridge.recovery.complex_table import Encoded
+from bridge.recovery.driven_split import driven_candidate
 from bridge.recovery.model_draft import Draft
 from bridge.recovery.plain_reactions import as_tables
 from bridge.recovery.remaining_network import leftover, state_dependent, summed_observables
 from bridge.recovery.short_formulas import tidy
+from bridge.recovery.state_sets import Obstacle, StateSets
+from bridge.recovery.verification import verify
 from converters.errors import BridgeError, collected_warnings, warn
 from converters.network import Network
+from converters.network.expression import names_in
 from converters.network.expression.text import shortest
 from converters.network.units import AVOGADRO
 
 _UNCHANGED = 1e-8
 """A relative change in a constant below this is rounding."""
+_LEAST_WARNED = 4
+"""States. Fewer are in nearly every network."""
 
 
-def recover_afresh(
-    network: Network, repair: bool, tolerance: float
-) -> tuple[Model, list[Fix], list[Fix]]:
-    """The model, the constants changed by the repair, and those changed to close cycles exactly."""
+class Found(NamedTuple):
+    model: Model
+    repairs: list[Fix]
+    adjustments: list[Fix]
+    """The constants changed to close cycles exactly."""
+    reasons: list[str]
+    """Why states stay as reactions: all, if there is no complex, and else what `driven` cures."""
+
+
+def recover_afresh(network: Network, repair: bool, tolerance: float, driven: bool) -> Found:
     facts = Facts(network)
     pairing = pairing_of(facts)
     steady = [pair for pair in pairing.pairs if pair.steady]
-    candidates, adjustments = [], []
-    for states in groups_of_states(facts, pairing):
+    sets = StateSets(facts, pairing)
+    candidates, adjustments, refused = [], [], []
+    busy, taken = set[str](), set[str]()
+    for states in sets.possible(driven):
+        reactions = sets.reactions_of(states)
+        if not busy.isdisjoint(reactions):
+            continue
         try:
-            candidate = candidate_of(states, steady, repair, tolerance)
-            adjustments += _verified(candidate, facts)
-            candidates.append(candidate)
+            if driven:
+                candidate, changes = _with_driven(states, sets, steady, repair, tolerance)
+            else:
+                candidate = candidate_of(states, steady, facts, repair, tolerance)
+                changes = _verified(candidate, facts)
         except BridgeError as error:
-            warn(f"{describe(states)} stay as plain reactions: {error}")
+            refused.append(Obstacle(states, str(error), isinstance(error, UnbalancedError)))
+            # Under `driven`, a smaller complex may still be found among the same reactions.
+            busy |= set() if driven else reactions
+        else:
+            candidates.append(candidate)
+            adjustments += changes
+            busy |= reactions
+        taken.update(states)
+    obstacles = list(sets.obstacles(taken, driven))
+    for each in refused + [each for each in obstacles if len(each.states) >= _LEAST_WARNED]:
+        warn(str(each))
+    repairs = [fix for each in candidates for fix in each.repairs]
     try:
         model = _model(facts, candidates)
+        if candidates:
+            verify(model, facts, _allowance(repairs + adjustments))
     except BridgeError as error:
         if not candidates:
             raise
-        warn(
-            f"the network stays as it is: its complexes can't be joined to the rest of it: {error}"
-        )
-        return Model.from_network(network), [], []
-    return model, [fix for each in candidates for fix in each.repairs], adjustments
+        why = f"its complexes can't be joined to the rest of it: {error}"
+        warn(f"the network stays as it is: {why}")
+        return Found(Model.from_network(network), [], [], [why])
+    if candidates:
+        cured = [each for each in obstacles if each.is_driven and len(each.states) < _LEAST_WARNED]
+        return Found(model, repairs, adjustments, list(map(str, cured)))
+    return Found(model, [], [], list(map(str, refused + obstacles)) or sets.why_none())
+
+
+def _allowance(changes: Sequence[Fix]) -> float:
+    """A repaired constant may have been adjusted too."""
+    return 2 * max((fix.size for fix in changes), default=0) + 10 * _UNCHANGED
+
+
+def _with_driven(
+    states: list[str], sets: StateSets, pairs: Sequence[Pair], repair: bool, tolerance: float
+) -> tuple[Candidate, list[Fix]]:
+    """No constant changes, unless a repair is asked for and leaves nothing to be driven."""
+    facts = sets.facts
+    if sets.is_reversible(states):
+        with contextlib.suppress(BridgeError):
+            candidate = candidate_of(states, pairs, facts, repair, tolerance if repair else 0)
+            return candidate, _verified(candidate, facts)
+
+    def attempt(catalysts: bool) -> Candidate:
+        candidate = driven_candidate(states, pairs, facts, catalysts)
+        verify(_model(facts, [candidate]), facts, 10 * _UNCHANGED)
+        return candidate
+
+    try:
+        return attempt(catalysts=True), []
+    except BridgeError:
+        return attempt(catalysts=False), []
 
 
 def _volume(facts: Facts, candidates: Sequence[Candidate], included: bool) -> float:
@@ -143,8 +198,11 @@ def _drafted(facts: Facts, candidates: Sequence[Candidate], included: bool) -> M
     if math.isnan(draft.omega):
         raise NotAComplexError("the network's species have different units of amount")
     tables: dict[str, Any] = {"complexes": {}, "reactions": {}, "observables": {}}
+    formulas = [arc.formula for each in candidates for arc in each.arcs if arc.formula]
+    draft.needed.update(name for formula in formulas for name in names_in(formula))
     for candidate in candidates:
         encoded = Encoded(candidate, draft)
+        draft.absorbed |= candidate.others
         draft.absorbed.update(name for edge in candidate.edges for name in edge.pair.ids)
         tables["complexes"][encoded.name] = encoded.table()
         tables["reactions"] |= state_dependent(draft, encoded)

@@ -27,6 +27,8 @@ class Draft:
         self.parameters: dict[str, Any] = {}
         self.absorbed: set[str] = set()
         """The ids of reactions and rules that the complexes now stand for."""
+        self.needed: set[str] = set()
+        """What the complexes name of the rest of the network."""
         self._species = {each.id: each for each in network.species}
         self._constants: dict[str, Expr] = {}
 

@@ -25,8 +25,8 @@ from converters.network.expression import (
 )
 from converters.network.identifiers import Namer
 
-_SAYABLE = {"add", "mul", "neg", "div", "pow", "min", "max", "pi", *FUNCTIONS}
-_TAKEN = ("RT", "volume", "inf", "pi")
+SAYABLE = {"add", "mul", "neg", "div", "pow", "min", "max", "pi", *FUNCTIONS}
+RESERVED = ("RT", "volume", "inf", "pi")
 
 
 def equation(left: Side, right: Side, arrow: str = "->") -> str:
@@ -62,12 +62,12 @@ class _Translation:
         self.rules |= {each.id: each.value for each in network.observables}
         species = [each.id for each in network.species]
         self.moving = depending_on([*species, *draft.facts.reacting], draft.facts.definitions)
-        if self.moving.intersection(_TAKEN):
-            raise UnsupportedError(f"a species named {' or '.join(_TAKEN)}")
+        if self.moving.intersection(RESERVED):
+            raise UnsupportedError(f"a species named {' or '.join(RESERVED)}")
         self.aliases = {
-            name: Sym(draft.namer.fresh(f"{name}_")) for name in _TAKEN if name in network.starts
+            name: Sym(draft.namer.fresh(f"{name}_")) for name in RESERVED if name in network.starts
         }
-        self.used: dict[str, None] = {}
+        self.used = dict.fromkeys(draft.needed)
 
     def tables(self) -> dict[str, Any]:
         network = self.network
@@ -90,9 +90,9 @@ class _Translation:
         return tables | {"parameters": dict(self._parameters())}
 
     def _said(self, formula: Expr) -> float | str:
-        if not operators_in(formula) <= _SAYABLE:
+        if not operators_in(formula) <= SAYABLE:
             raise UnsupportedError(
-                f"{', '.join(sorted(operators_in(formula) - _SAYABLE))} in a formula"
+                f"{', '.join(sorted(operators_in(formula) - SAYABLE))} in a formula"
             )
         self.used |= names_in(formula)
         return (

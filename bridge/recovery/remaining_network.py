@@ -144,7 +144,8 @@ def _without_unused(network: Network, draft: Draft, gone: set[str]) -> Network:
         name for reaction in network.reactions if reaction.rate for name in names_in(reaction.rate)
     }
     unused = spare - needed_by(
-        bare | {s.conversion_factor for s in network.species if s.conversion_factor}, formulas
+        bare | draft.needed | {s.conversion_factor for s in network.species if s.conversion_factor},
+        formulas,
     )
     for name in (gone - unused) & {each.id for each in facts.network.reactions}:
         raise UnsupportedError(f"a formula names the rate of {name}")

@@ -41,6 +41,18 @@ def polynomial(
     return terms
 
 
+def levelled(states: States, values: Table, parts: States) -> Table:
+    """The values, each part shifted as a whole so that its simplest state needs no term."""
+    rest, shifts = values.astype(float), {}
+    for index in np.argsort([int(state).bit_count() for state in states], kind="stable"):
+        if (part := parts[index]) not in shifts:
+            shifts[part] = rest[index]
+            rest[parts == part] -= shifts[part]
+        rest -= rest[index] * (states & states[index] == states[index])
+    found: Table = values - np.array([shifts[part] for part in parts])
+    return found
+
+
 def _without_implied(mask: int, states: States) -> int:
     """Where s2 needs s1, the term s1·s2 is just s2."""
     count = np.count_nonzero(states & mask == mask)

@@ -1,0 +1,63 @@
+"""Holding a recovered model against the network that it is to stand for."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from bridge.balance.pairs import Facts, Side, side_of
+from bridge.forms import expand_as_written
+from bridge.model.model import Model
+from converters.errors import UnsupportedError, collected_warnings
+from converters.lowering.stochastic import directions
+from converters.network import counts
+from converters.network.expression import Expr, evaluate
+from converters.network.identifiers import Namer
+
+
+def verify(model: Model, theirs: Facts, tolerance: float) -> None:
+    """Each change of amounts must happen as fast in both, at amounts drawn at random."""
+    with collected_warnings():
+        ours = Facts(expand_as_written(model))
+    species = [s.id for s in theirs.network.species if s.id not in theirs.definitions]
+    starts = np.array([[side.values.get(s, math.nan) for s in species] for side in (ours, theirs)])
+    for name, same in zip(species, np.isclose(*starts, rtol=1e-9, atol=0, equal_nan=True)):
+        if not same:
+            raise UnsupportedError(f"the model that was found would start {name} elsewhere")
+    typical = np.mean(starts[1][starts[1] > 0]) if (starts[1] > 0).any() else 1.0
+    generator = np.random.default_rng(0)
+    state = {name: typical * generator.uniform(1, 2) for name in species}
+    for each in theirs.network.parameters:
+        is_set = each.id in theirs.driven and each.id not in theirs.definitions
+        if is_set and each.id in ours.driven and each.id not in ours.definitions:
+            state[each.id] = (theirs.values[each.id] or 1) * generator.uniform(1, 2)
+    found, wanted = (_rates(side, state) for side in (ours, theirs))
+    for change, (name, _) in (found | wanted).items():
+        a, b = (side.get(change, ("", 0.0))[1] for side in (found, wanted))
+        # A law that can't be evaluated here, such as one with a delay, is handed on as it is.
+        if math.isfinite(b) and not abs(a - b) <= math.expm1(tolerance) * abs(b):
+            raise UnsupportedError(f"the model that was found would change the rate of {name}")
+
+
+def _value(formula: Expr, values: Mapping[str, float]) -> float:
+    try:
+        return float(evaluate(formula, values, 1.0))
+    except (UnsupportedError, KeyError):  # a delay, a rateOf, or a reaction's rate
+        return math.nan
+
+
+def _rates(facts: Facts, state: Mapping[str, float]) -> dict[Side, tuple[str, float]]:
+    """For each change of amounts: a reaction that makes it, and the total rate of all that do."""
+    values, fixed = facts.values | dict(state), facts.network.boundary
+    for name, formula in facts.definitions.items():
+        values[name] = _value(formula, values)
+    totals: dict[Side, tuple[str, float]] = {}
+    for reaction in facts.network.reactions:
+        for part in directions(reaction, Namer()):
+            left, right = (counts(side) or {} for side in (part.reactants, part.products))
+            net = {s: right.get(s, 0) - left.get(s, 0) for s in left | right if s not in fixed}
+            change, rate = side_of({s: n for s, n in net.items() if n}), part.rate
+            if change and rate is not None:
+                name, total = totals.get(change, (reaction.id, 0.0))
+                totals[change] = name, total + _value(rate, values)
+    return totals
