@@ -1,10 +1,12 @@
 """`check`: the cycle (Wegscheider) conditions on any model."""
 
+import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from bridge.balance.cycles import ROUNDING, Cycle, Span, cycles_of
+from bridge.balance.driven_steps import stated_driven
 from bridge.balance.moieties import Turnover, edges_among, ligands_held, moieties_of
 from bridge.balance.pairs import Facts, Pair, Way, omitted_reactants, pairing_of
 from bridge.balance.report import BrokenCycle, DrivenCycle, Fix, Report
@@ -12,7 +14,7 @@ from bridge.balance.suspects import Correction, explanations
 from bridge.forms import expand
 from bridge.model.model import Model
 from converters.errors import InputError, LimitError, abridged
-from converters.network import Network
+from converters.network import Network, Parameter
 
 
 def check_tolerance(tolerance: float) -> None:
@@ -23,14 +25,29 @@ def check_tolerance(tolerance: float) -> None:
 def check_model(model: Model, tolerance: float) -> Report:
     check_tolerance(tolerance)
     model.warn_of_idle_ligands()
-    try:
-        return check_network(expand(model), model.name, tolerance)
-    except LimitError:
-        report = check_network(expand(model, "variables"), model.name, tolerance)
+    with contextlib.suppress(LimitError):
+        return _beside_driven_steps(model, expand(model), tolerance)
+    report = _beside_driven_steps(model, expand(model, "variables"), tolerance)
+    which = "other steps" if any(each.driven for each in model.complexes.values()) else "steps"
     note = (
-        "a complex has too many states to list; its steps are in detailed balance by construction"
+        f"a complex has too many states to list; its {which} are in detailed balance "
+        "by construction"
     )
     return replace(report, notes=[*report.notes, note], unchecked={}, omitted_reactants={})
+
+
+def _beside_driven_steps(model: Model, network: Network, tolerance: float) -> Report:
+    driven = stated_driven(model, network)
+    if driven:
+        ids = {name for each in driven for name in each.reactions}
+        network = replace(
+            network,
+            reactions=tuple(each for each in network.reactions if each.id not in ids),
+            # A formula may name a reaction's rate.
+            parameters=(*network.parameters, *(Parameter(name, None, False) for name in ids)),
+        )
+    report = check_network(network, model.name, tolerance)
+    return replace(report, driven=driven + report.driven)
 
 
 def check_network(network: Network, name: str, tolerance: float) -> Report:

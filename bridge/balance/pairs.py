@@ -27,6 +27,12 @@ def side_of(molecules: Mapping[str, int]) -> Side:
     return tuple(sorted(molecules.items()))
 
 
+def change_of(reaction: Reaction) -> Side:
+    """What it makes, less what it uses."""
+    left, right = (counts(side) or {} for side in (reaction.reactants, reaction.products))
+    return side_of({s: n for s in left | right if (n := right.get(s, 0) - left.get(s, 0))})
+
+
 class Way(NamedTuple):
     """One direction: the reactions that go this way, and the sum of their constants."""
 

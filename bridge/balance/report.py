@@ -25,6 +25,15 @@ class BrokenCycle:
 class DrivenCycle:
     reactions: list[str]
     turnover: str
+    step: str = ""
+    """Where the model has this as a driven step: its name, and its complex."""
+    complex: str = ""
+
+    def __str__(self) -> str:
+        if not self.step:
+            return f"{self.turnover}, round {abridged(self.reactions, 12)}"
+        fuel = f" ({self.turnover})" if self.turnover else ""
+        return f"the step {self.step} of {self.complex}{fuel}, in {len(self.reactions)} reaction(s)"
 
 
 @dataclass(frozen=True)
@@ -94,9 +103,7 @@ class Report:
             "Broken cycles": self.cycles,
             "The fewest changes that would close them": self.explanation,
             "Suspects, likeliest first": [abridged(self.suspects, 12)] if self.suspects else [],
-            "Driven, not broken": [
-                f"{each.turnover}, round {abridged(each.reactions, 12)}" for each in self.driven
-            ],
+            "Driven, not broken": self.driven,
             "Rate laws that omit a reactant": [
                 f"{name} uses up {', '.join(species)}"
                 for name, species in self.omitted_reactants.items()

@@ -12,7 +12,7 @@ from bridge.model.states import count_states
 from bridge.recovery.from_annotation import from_annotation
 from bridge.recovery.from_structure import recover_afresh
 from bridge.recovery.from_variables import unfolded
-from converters.errors import BridgeError, warn
+from converters.errors import BridgeError, abridged, warn
 from converters.gc_pause import gc_paused
 
 _MOST_REASONS = 5
@@ -29,6 +29,8 @@ class Recovery:
     lists_all: bool = False
     reasons: list[str] = field(default_factory=list)
     """Why no complex was found; or else, what more there is to find with driven steps."""
+    added: list[str] = field(default_factory=list)
+    """The reactions that were added to an export, and that its model now has too."""
 
     @property
     def largest_change(self) -> float:
@@ -55,6 +57,7 @@ class Recovery:
             "adjustments": list(map(asdict, self.adjustments)),
             "includes_sbml": self.model.host is not None,
             "reasons": self.reasons,
+            "added": self.added,
         }
 
     def changes_in_words(self) -> list[str]:
@@ -89,7 +92,8 @@ class Recovery:
         )
         lines += [
             "The names and terms are from the file's own annotation, "
-            "which agrees with its reactions."
+            "which agrees with its reactions"
+            + (f", but for the added {abridged(self.added)}." if self.added else ".")
         ] * (self.origin == "annotation")
         lines += ["What a model file can't say stays in SBML, which it includes."] * (
             self.model.host is not None
@@ -105,7 +109,8 @@ def recover_model(model: Model, repair: bool, tolerance: float, driven: bool = F
     network = expand(model)
     if model.host is not None and model.host.source:
         try:
-            return Recovery(from_annotation(network), "annotation")
+            source, added = from_annotation(network)
+            return Recovery(source, "annotation", added=added)
         except BridgeError as error:
             warn(
                 "the file's annotation no longer describes it, "

@@ -8,7 +8,6 @@ from bridge.model.bit_masks import States, names_of
 from bridge.recovery.candidates import Candidate
 from bridge.recovery.model_draft import Draft
 from bridge.recovery.one_way import Merged, merged_steps
-from bridge.recovery.plain_reactions import equation
 from converters.network.expression import Expr, show
 from converters.network.identifiers import Namer
 
@@ -26,9 +25,7 @@ def driven_tables(
             "to": _pattern(step.sets, variables),
             "k": show(step.formula(labels, variables, leaf, draft.omega**exchange.order)),
         }
-        if exchange.used or exchange.made:
-            table["equation"] = equation(exchange.used, exchange.made)
-        tables.append(table | ({"converts": True} if exchange.converts else {}))
+        tables.append(table | exchange.table())
     return tables
 
 

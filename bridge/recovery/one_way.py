@@ -1,13 +1,14 @@
 """One-way steps between states, and how they merge into a complex's driven steps."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bridge.balance.pairs import Side, side_of
 from bridge.model.bit_masks import States, loosened
 from bridge.model.elimination import Table
+from bridge.recovery.plain_reactions import equation
 from bridge.recovery.short_formulas import by_cases, polynomial, product, rate_formula
 from converters.network.expression import ZERO, Expr, Num, add, mul
 
@@ -41,6 +42,10 @@ class Exchange(NamedTuple):
     @property
     def order(self) -> int:
         return sum(n for _, n in self.used + self.gained)
+
+    def table(self) -> dict[str, Any]:
+        stated = {"equation": equation(self.used, self.made)} if self.used or self.made else {}
+        return stated | ({"converts": True} if self.converts else {})
 
 
 class Merged(NamedTuple):
@@ -110,7 +115,7 @@ def merged_steps(labels: States, held: Mapping[str, Table], arcs: Sequence[Arc])
     classes: dict[tuple[int, int, Exchange], list[Arc]] = {}
     for arc in arcs:
         mask = bits[arc.source] ^ bits[arc.target]
-        classes.setdefault((mask, bits[arc.target] & mask, _exchange(arc, held)), []).append(arc)
+        classes.setdefault((mask, bits[arc.target] & mask, exchange_of(arc, held)), []).append(arc)
     steps: list[list[Merged]] = []
     for (*_, exchange), members in sorted(classes.items(), key=lambda c: -c[0][0].bit_count()):
         own = list(_short_steps(labels, held, exchange, members))
@@ -127,7 +132,7 @@ def merged_steps(labels: States, held: Mapping[str, Table], arcs: Sequence[Arc])
     return [each for group in steps for each in group]
 
 
-def _exchange(arc: Arc, held: Mapping[str, Table]) -> Exchange:
+def exchange_of(arc: Arc, held: Mapping[str, Table]) -> Exchange:
     used, made, gained = dict(arc.taken), dict(arc.released), {}
     for name, n in held.items():
         change = round(n[arc.target] - n[arc.source])

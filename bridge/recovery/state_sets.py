@@ -81,7 +81,7 @@ class StateSets:
         found.sort(key=lambda each: (-len(each), sum(self.facts.values[name] for name in each)))
         if driven:
             found = [each for each in found if len(each) > 2 or self._returns(each)]
-            found.sort(key=lambda each: -self._reversibly_joined(each))
+            found.sort(key=self._likeness, reverse=True)
         return list(map(self._in_order, found))
 
     def _steps(self, members: set[str]) -> nx.DiGraph:
@@ -91,13 +91,19 @@ class StateSets:
             if len(set(ends)) == 2:
                 graph.add_edge(*ends)
                 if isinstance(reaction.law, MassAction) and reaction.law.reverse is not None:
-                    graph.add_edge(*ends[::-1])
+                    graph.add_edges_from([ends, ends[::-1]], reversible=True)
         return graph
 
-    def _reversibly_joined(self, members: set[str]) -> int:
-        """The most states that one energy could cover."""
-        both_ways = self._steps(members).to_undirected(reciprocal=True)
-        return max(map(len, nx.connected_components(both_ways)))
+    def _likeness(self, members: set[str]) -> tuple[int, int, bool]:
+        """The most states that reversible reactions join, and that opposite ones do; and whether
+        it always comes back, as an enzyme does and its substrate does not."""
+        steps = self._steps(members)
+        written = nx.Graph((a, b) for a, b, both in steps.edges(data="reversible") if both)
+        first, second = (
+            max(map(len, nx.connected_components(graph)), default=1)
+            for graph in (written, steps.to_undirected(reciprocal=True))
+        )
+        return first, second, nx.is_strongly_connected(steps)
 
     def _returns(self, members: set[str]) -> bool:
         """Its steps make a loop, and not just a pathway."""

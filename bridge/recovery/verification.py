@@ -5,12 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bridge.balance.pairs import Facts, Side, side_of
+from bridge.balance.pairs import Facts, Side, change_of
 from bridge.forms import expand_as_written
 from bridge.model.model import Model
 from converters.errors import UnsupportedError, collected_warnings
 from converters.lowering.stochastic import directions
-from converters.network import counts
 from converters.network.expression import Expr, evaluate
 from converters.network.identifiers import Namer
 
@@ -54,9 +53,7 @@ def _rates(facts: Facts, state: Mapping[str, float]) -> dict[Side, tuple[str, fl
     totals: dict[Side, tuple[str, float]] = {}
     for reaction in facts.network.reactions:
         for part in directions(reaction, Namer()):
-            left, right = (counts(side) or {} for side in (part.reactants, part.products))
-            net = {s: right.get(s, 0) - left.get(s, 0) for s in left | right if s not in fixed}
-            change, rate = side_of({s: n for s, n in net.items() if n}), part.rate
+            change, rate = tuple(e for e in change_of(part) if e[0] not in fixed), part.rate
             if change and rate is not None:
                 name, total = totals.get(change, (reaction.id, 0.0))
                 totals[change] = name, total + _value(rate, values)

@@ -136,3 +136,34 @@ def test_the_known_faults_of_published_models():
     assert len(published(85).driven) == 1
     assert published(569).omitted_reactants == {"M3____M4": ["glu"]}
     assert published(60).cycles_checked == 0
+
+
+def with_driven_steps(**more):
+    steps = [
+        {"name": "mark", "from": {"a": 0, "b": 0}, "to": {"a": 1}, "k": 9},
+        {"name": "mark_2", "from": {"b": 1}, "to": {"b": 0}, "k": 1e8, "equation": "A -> B"},
+    ]
+    table = {"on": {"a": 1, "b": 1}, "energy": "0", "driven": steps}
+    return bridge.Model(species=dict.fromkeys("ABC", 5), complexes={"P": table}, **more)
+
+
+@pytest.mark.parametrize("way", [lambda model: model, bridge.to_sbml])
+def test_driven_steps_are_no_fault(way):
+    report = bridge.check(way(with_driven_steps()))
+    assert (report.balanced, report.cycles_checked, report.one_way) == (True, 1, [])
+    assert [
+        (d["step"], d["turnover"], len(d["reactions"])) for d in report.to_dict()["driven"]
+    ] == [
+        ("mark", "", 1),
+        ("mark_2", "A -> B", 2),
+    ]
+    assert "Driven, not broken:\n  the step mark of P" in str(report)
+
+
+def test_a_broken_cycle_beside_driven_steps():
+    equations = {"ab": "A <-> B", "bc": "B <-> C", "ca": "C <-> A"}
+    reactions = {name: {"equation": each, "k": [2, 1]} for name, each in equations.items()}
+    report = bridge.check(with_driven_steps(reactions=reactions))
+    assert (report.balanced, len(report.driven)) == (False, 2)
+    assert [set(cycle.species) for cycle in report.cycles] == [set("ABC")]
+    assert report.worst == pytest.approx(math.log(8))
