@@ -10,7 +10,7 @@ from pysb.core import InvalidComplexPatternException, as_complex_pattern
 
 from bridge.forms import expand
 from bridge.model.model import Model
-from bridge.syntax.formula import NAME
+from bridge.syntax.tokens import NAME
 from converters.errors import InputError, abridged, warn
 from converters.lowering.equations import equations_of
 from converters.network.expression import names_in
@@ -36,12 +36,13 @@ def add_complex(
     observables: Mapping[str, str] | None = None,
     *,
     volume: float | str = _ONE_BACTERIUM,
-    RT: float | str = 0.6,
+    RT: float | str | None = None,
+    temperature: str | None = None,
     **keys: Any,
 ) -> Any:
     """Add a complex's monomer, rules and observables to `model`; return them as a `ComponentSet`.
 
-    The arguments are a model file's keys, and `keys` may be `copies`, `initial` and `transitions`.
+    The arguments are a model file's keys, and `keys` are the others of a complex.
     A ligand is one of the model's own species, as a pattern or as {"species": pattern, ...}; it
     counts molecules in `volume`, so give that: otherwise 1 fL is assumed, with a warning. A formula
     may name the model's parameters. Each variable and observable is there for the model's own
@@ -70,7 +71,7 @@ def add_complex(
     alone = Model(
         name,
         volume=str(volume) if isinstance(volume, str) else volume,
-        RT=RT,
+        **{k: v for k, v in (("RT", RT), ("temperature", temperature)) if v is not None},
         parameters={
             **{n: float(each.get_value()) for n, each in shared.items()},
             **(parameters or {}),
@@ -79,6 +80,7 @@ def add_complex(
         complexes={name: {"energy": energy, "on": on, "ligands": tables, **keys}},
         observables=observables or {},
     )
+    own.update(name for members in alone.families.values() for name in members)
     network = expand(alone, "rules")
     # What we add for our own use carries the complex's name, so that two complexes don't clash.
     kept = own | shared.keys()

@@ -28,7 +28,9 @@ def check_complex(complex_: Complex, scope: Scope) -> None:
             _check_release(step)
             orders = {sum(step.exchange(change)[0]) for change in step.changes()}
             if len(orders) == 1:
-                scope.expect(step.key, step.on, CONCENTRATION ** -orders.pop() / TIME)
+                rate = scope.variables[complex_.name].get(step.name)
+                at = rate.key if rate and step.uptake is not None else step.key
+                scope.expect(at, step.on, CONCENTRATION ** -orders.pop() / TIME)
 
 
 def _count_in(state: frozenset[str], terms: Mapping[Term, float]) -> float:

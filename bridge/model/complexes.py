@@ -8,9 +8,11 @@ from typing import Any
 from bridge.model.components import Amount, Complex, Ligand, Pattern, Transition
 from bridge.model.document import Key
 from bridge.model.energy import MAX_TERMS, Energy
-from bridge.model.scope import LIGAND, PARAMETER, SPECIES, VARIABLE, Scope
+from bridge.model.scope import LIGAND, PARAMETER, SPECIES, VARIABLE, Scope, Stated
+from bridge.model.sites import numbered, read_state, rounds_of, variables_named
+from bridge.syntax.families import Indices
 from converters.errors import BridgeError, InputError, LimitError, unknown
-from converters.network.expression import Expr, names_in, number
+from converters.network.expression import ZERO, Expr, names_in, number, substitute
 from converters.network.units import ENERGY, NUMBER
 
 COMPLEX_KEYS = (
@@ -24,12 +26,6 @@ def read_complex(scope: Scope, name: str, table: Mapping[str, Any]) -> Complex:
     return _Reader(scope, name, table).complex()
 
 
-def read_pattern(scope: Scope, complex_: str, key: Key, value: Any) -> Pattern:
-    return Pattern.of(
-        _Reader(scope, complex_, scope.section("complexes")[complex_]).state(key, value)
-    )
-
-
 class _Reader:
     def __init__(self, scope: Scope, name: str, table: Mapping[str, Any]) -> None:
         self.scope, self.document, self.name, self.table = scope, scope.document, name, table
@@ -37,7 +33,7 @@ class _Reader:
 
     def complex(self) -> Complex:
         document, key = self.document, self.key
-        on = {v: self._on((*key, "on", v), value, v) for v, value in self.table["on"].items()}
+        on = {name: self._on(rate, name) for name, rate in self.scope.variables[self.name].items()}
         ligands = document.table((*key, "ligands"), self.table.get("ligands", {}))
         energy = self._energy(list(on), list(ligands))
         exclusive = self._exclusive()
@@ -51,22 +47,25 @@ class _Reader:
             energy.terms(),
             tuple(energy.forbidden),
             tuple(self._ligand(symbol, value, energy) for symbol, value in ligands.items()),
-            tuple(self._transition(index, value) for index, value in enumerate(transitions)),
+            tuple(each for pair in enumerate(transitions) for each in self._transitions(*pair)),
             self._initial(),
             self._named_states(),
             exclusive=exclusive,
         )
 
-    def _formula(self, key: Key, value: Any, *kinds: str) -> Expr:
-        expr = self.scope.formula(key, value, (PARAMETER, VARIABLE, *kinds))
+    def _formula(self, key: Key, value: Any, *kinds: str, indices: Indices | None = None) -> Expr:
+        expr = self.scope.formula(key, value, (PARAMETER, VARIABLE, *kinds), indices)
         for name in names_in(expr):
             if self.scope.owner.get(name, self.name) != self.name:
                 cause = f"{name!r} is a variable of {self.scope.owner[name]}, not of {self.name}"
                 raise self.document.fault(key, cause)
         return expr
 
-    def _on(self, key: Key, value: Any, variable: str | None = None) -> Expr:
-        expr = self._formula(key, value)
+    def _on(self, rate: Stated, variable: str | None = None) -> Expr:
+        key = rate.key
+        expr = self._formula(key, rate.value, indices=rate.indices)
+        if variable and rate.indices:  # sum(a) counts the other sites, as this one is empty
+            expr = substitute(expr, {variable: ZERO}, tidy=True)
         if variable in names_in(expr):
             raise self.document.fault(
                 key, f"the on rate of {variable!r} can't depend on {variable!r} itself"
@@ -88,7 +87,7 @@ class _Reader:
         # A ligand's symbol belongs to its complex, so that each complex can have its own `p`.
         for symbol in symbols:
             scope.declare((*self.key, "ligands", symbol), LIGAND)
-        energy = Energy(variables, symbols, scope.values)
+        energy = Energy(variables, symbols, scope.values, scope.sizes)
         for part, value in parts.items():
             try:
                 expr = self._formula(part, value, LIGAND)
@@ -103,6 +102,7 @@ class _Reader:
                     scope.expect(part, coefficient, ENERGY)
         for symbol in symbols:
             del scope.kinds[symbol]
+        scope.deciding |= energy.deciding
         return energy
 
     def _ligand(self, symbol: str, value: Any, energy: Energy) -> Ligand:
@@ -122,14 +122,12 @@ class _Reader:
             raise document.fault((*key, "free_fraction"), "the free fraction can't be more than 1")
         return Ligand(symbol, species, standard, fraction, energy.bound(symbol))
 
-    def state(self, key: Key, value: Any) -> dict[str, int]:
-        table = self.document.table(key, value)
-        for name, bit in table.items():
-            if name not in self.table["on"]:
-                raise self.document.fault((*key, name), unknown("variable", name, self.table["on"]))
-            if not isinstance(bit, int | float) or bit not in (0, 1):
-                raise self.document.fault((*key, name), f"a variable is 0 or 1, not {bit!r}")
-        return {name: int(bit) for name, bit in table.items()}
+    def _state(self, key: Key, value: Any, indices: Indices | None = None) -> dict[str, int]:
+        return read_state(self.scope, self.name, key, value, indices)
+
+    def _listed(self, key: Key, value: Any) -> list[str]:
+        texts = (self.document.text(key, each) for each in self.document.items(key, value))
+        return [n for t in texts for n in variables_named(self.scope, self.name, (*key, t), t, {})]
 
     def _exclusive(self) -> tuple[tuple[str, ...], ...]:
         document, key = self.document, (*self.key, "exclusive")
@@ -137,9 +135,8 @@ class _Reader:
         for index, listed in enumerate(document.items(key, self.table.get("exclusive", []))):
             if not isinstance(listed, list):
                 raise document.fault(key, 'expected a list of lists, as in [["open", "inactive"]]')
-            names = [document.text((*key, index), each) for each in listed]
-            group = tuple(self.state((*key, index), dict.fromkeys(names, 1)))
-            if len(group) < max(len(names), 2):
+            group = tuple(self._listed((*key, index), listed))
+            if len(set(group)) < max(len(group), 2):
                 raise document.fault((*key, index), "expected two or more variables, each once")
             groups.append(group)
         if sum(math.comb(len(group), 2) for group in groups) > MAX_TERMS:
@@ -151,17 +148,21 @@ class _Reader:
         names: dict[frozenset[str], str] = {}
         for name, ones in self.table.get("states", {}).items():
             key = (*self.key, "states", name)
-            listed = [self.document.text(key, each) for each in self.document.items(key, ones)]
-            state = frozenset(self.state(key, dict.fromkeys(listed, 1)))
+            state = frozenset(self._listed(key, ones))
             if names.setdefault(state, name) != name:
                 raise self.document.fault(key, f"this state already has the name {names[state]!r}")
         return {name: state for state, name in names.items()}
 
-    def _transition(self, index: int, value: Any) -> Transition:
-        document, key = self.document, (*self.key, "transitions", index)
-        table = document.table(key, value, ("from", "to", "on", "name"))
+    def _transitions(self, index: int, value: Any) -> list[Transition]:
+        key = (*self.key, "transitions", index)
+        table = self.document.table(key, value, ("from", "to", "on", "name", "for"))
+        return [self._transition(key, table, each) for each in rounds_of(self.scope, key, table)]
+
+    def _transition(self, key: Key, table: Mapping[str, Any], indices: Indices) -> Transition:
+        document = self.document
         before, after = (
-            self.state((*key, s), document.required(key, table, s)) for s in ("from", "to")
+            self._state((*key, s), document.required(key, table, s), indices)
+            for s in ("from", "to")
         )
         with document.at(*key):
             for name in after.keys() - before.keys():
@@ -170,14 +171,15 @@ class _Reader:
             if not changed:
                 raise InputError("`from` and `to` are the same state")
         name = document.text((*key, "name"), table.get("name", "_".join(changed)))
-        on = self._on((*key, "on"), document.required(key, table, "on"))
-        return Transition(name, Pattern.of(before), Pattern.of(before | after), on)
+        name = numbered(name, indices) if "name" in table else name
+        on = self._on(Stated((*key, "on"), document.required(key, table, "on"), indices))
+        return Transition(name, Pattern.of(before), Pattern.of(before | after), on, key)
 
     def _initial(self) -> tuple[tuple[frozenset[str], Amount], ...]:
         document, key, stated = self.document, self.key, self.table.get("initial", {})
         if isinstance(stated, Mapping):
             copies = self.scope.amount((*key, "copies"), self.table.get("copies", 1))
-            return ((Pattern.of(self.state((*key, "initial"), stated)).ones, copies),)
+            return ((Pattern.of(self._state((*key, "initial"), stated)).ones, copies),)
         if "copies" in self.table:
             raise document.fault(
                 (*key, "copies"), "with a list in `initial`, each entry has its own copies"
@@ -186,7 +188,7 @@ class _Reader:
         for index, entry in enumerate(document.items((*key, "initial"), stated)):
             at = (*key, "initial", index)
             table = document.table(at, entry, ("state", "copies"))
-            state = Pattern.of(self.state((*at, "state"), table.get("state", {})))
+            state = Pattern.of(self._state((*at, "state"), table.get("state", {})))
             groups.append((state.ones, self.scope.amount((*at, "copies"), table.get("copies", 1))))
         if not groups:
             raise document.fault((*key, "initial"), "the list is empty")

@@ -1,7 +1,7 @@
 """The parts of a validated model."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -57,6 +57,7 @@ class Transition:
     before: Pattern
     after: Pattern
     on: Expr
+    key: Key = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,8 @@ class Driven:
     """Those of its equation, without the ligands."""
     uptake: tuple[int, ...]
     """What it takes up of each ligand."""
+    converts: bool = False
+    """What the copy holds is changed in place, so no ligand is taken up or released."""
 
     @property
     def order(self) -> int:

@@ -8,8 +8,9 @@ from typing import Any
 from bridge.model.dimensions import Dimensions
 from bridge.model.document import Key
 from bridge.model.energy import check_infinity
-from bridge.model.scope import SPECIES, VARIABLE, Scope
+from bridge.model.scope import COMPLEX, SPECIES, VARIABLE, Scope
 from bridge.syntax.equation import parse_equation
+from bridge.syntax.temperature import GAS_CONSTANT, kelvin
 from converters.errors import BridgeError, InputError, UnsupportedError, abridged
 from converters.network import Network
 from converters.network.definitions import CycleError, in_order, values_at_start
@@ -33,12 +34,12 @@ def read_constants(
     document, data = scope.document, scope.document.data
     keys: dict[str, Key] = {scope.thermal: ("RT",), volume: ("volume",)}
     formulas = {
-        scope.thermal: scope.formula(("RT",), data.get("RT", DEFAULT_RT)),
+        scope.thermal: _thermal_energy(scope),
         volume: scope.formula(("volume",), data.get("volume", DEFAULT_VOLUME)),
     }
     overrides = {}
-    for name, value in scope.section("parameters").items():
-        keys[name] = ("parameters", name)
+    for name, (key, value, _) in scope.parameters.items():
+        keys[name] = key
         formula = scope.formula(keys[name], value)
         if name not in scope.hosted:
             formulas[name] = formula
@@ -63,7 +64,7 @@ def read_constants(
         formulas = in_order(formulas)
     except CycleError as error:
         raise document.fault(keys[error.cycle[0]], f"these parameters are {error}") from None
-    counts = {name: NUMBER for name, kind in scope.kinds.items() if kind in (SPECIES, VARIABLE)}
+    counts = {n: NUMBER for n, kind in scope.kinds.items() if kind in (SPECIES, VARIABLE, COMPLEX)}
     defined = {name: f for name, f in formulas.items() if name not in (scope.thermal, volume)}
     scope.definitions = defined
     scope.dimensions = Dimensions(defined, {**counts, scope.thermal: ENERGY, volume: VOLUME})
@@ -79,6 +80,16 @@ def read_constants(
             cause = f"the included species that react here are in {number(size, scope.values):g} L"
             raise document.fault(("volume",), f"{cause}; leave `volume` out to use that")
     return formulas, host
+
+
+def _thermal_energy(scope: Scope) -> Expr:
+    data = scope.document.data
+    if "temperature" not in data:
+        return scope.formula(("RT",), data.get("RT", DEFAULT_RT))
+    with scope.document.at("temperature"):
+        if "RT" in data:
+            raise InputError("the temperature sets RT, so give one of the two")
+        return Num(GAS_CONSTANT * kelvin(data["temperature"]), ENERGY)
 
 
 def _evaluated(scope: Scope, name: str, formula: Expr) -> Expr:

@@ -11,7 +11,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from bridge.syntax.formula import BRACKETS, has_brackets
-from converters.network.expression import Expr, Num, Op, Sym, names_in, number, walk
+from converters.network.expression import RELATIONS, Expr, Num, Op, Sym, names_in, number, walk
 from converters.network.unit_inference import SAME_AS_ARGUMENTS, powers_in
 from converters.network.units import CONCENTRATION, NUMBER, Dimension
 
@@ -102,6 +102,9 @@ class Counts:
         parts = [self.of(arg, found) for arg in expr.args]
         if expr.name in SAME_AS_ARGUMENTS:
             return self._common(expr, parts, found)
+        if expr.name in RELATIONS:
+            self._common(expr, parts, found)
+            return Measure()
         powers = powers_of(expr, self._values)
         if powers is None:
             for arg, part in zip(expr.args, parts):
@@ -133,7 +136,7 @@ class Counts:
         Inner sums come first, as (sum, term, the measure of the other term).
         """
         for node in reversed(list(walk(formula))):
-            if isinstance(node, Op) and node.name in SAME_AS_ARGUMENTS:
+            if isinstance(node, Op) and (node.name in SAME_AS_ARGUMENTS or node.name in RELATIONS):
                 parts = [self.of(arg, []) for arg in node.args]
                 sure = [p for p in parts if not p.bare] or [p for p in parts if p == _ONE]
                 for arg, part in zip(node.args, parts) if sure else ():

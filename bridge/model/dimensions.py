@@ -11,7 +11,7 @@ from bridge.model.counts import powers_of
 from bridge.syntax.formula import BRACKETS, typed
 from bridge.syntax.quantities import describe
 from converters.errors import InputError, warn
-from converters.network.expression import Expr, Num, Op, Sym, walk
+from converters.network.expression import RELATIONS, Expr, Num, Op, Sym, walk
 from converters.network.unit_inference import SAME_AS_ARGUMENTS, powers_in
 from converters.network.units import AMOUNT, CONCENTRATION, NUMBER, TIME, Dimension
 
@@ -46,6 +46,9 @@ class Dimensions:
         parts = [self.of(arg, literally) for arg in expr.args]
         if expr.name in SAME_AS_ARGUMENTS:
             return self._common(expr, parts, literally)
+        if expr.name in RELATIONS:
+            self._common(expr, parts, literally)
+            return NUMBER
         powers = powers_in(expr) if self._values is None else powers_of(expr, self._values)
         if powers is None:
             if self._values is not None and expr.name in ("ln", "log10"):
@@ -61,7 +64,7 @@ class Dimensions:
                     assert part is not None
                     raise InputError(
                         f"{expr.name}() takes a plain number, but {typed(arg)} is in "
-                        f"{describe(part)}"
+                        f"{describe(part)}{_if_length(part) or _made_plain(expr, arg, part)}"
                     )
             return NUMBER
         factors = [(part, power) for part, power in zip(parts, powers) if power]
@@ -78,7 +81,8 @@ class Dimensions:
             (one, a), (other, b), *_ = stated.items()
             raise InputError(
                 f"wrong dimension: {typed(a)} ({describe(one)}) and {typed(b)} ({describe(other)}) "
-                "can't be added or compared; a species in a formula is a count of molecules"
+                "can't be added or compared"
+                + (_if_length(one, other) or "; a species in a formula is a count of molecules")
             )
         return next(iter(stated), None)
 
@@ -90,8 +94,8 @@ class Dimensions:
             raise InputError(
                 f"wrong dimension: {typed(expr)} is in {describe(found)}, "
                 f"but this needs {describe(wanted)}"
-                + "; for M/s, write the whole formula as the reaction's `rate`"
-                * is_molar_rate
+                + "; for M/s, write the whole formula as the reaction's `rate`" * is_molar_rate
+                + _if_length(found)
             )
 
     def expect(self, expr: Expr, wanted: Dimension, place: str) -> None:
@@ -108,6 +112,21 @@ class Dimensions:
     def _states_units(self, expr: Expr) -> bool:
         leaves = (node for node in walk(expr) if not isinstance(node, Op))
         return any(self.of(leaf) not in (None, NUMBER) for leaf in leaves)
+
+
+def _if_length(*dimensions: Dimension) -> str:
+    if any(abs(each.litre - round(each.litre)) > 0.1 for each in dimensions):
+        return '. nm, um and mm are lengths; a concentration has a capital M, as in "50 nM"'
+    return ""
+
+
+def _made_plain(function: Op, arg: Expr, dimension: Dimension) -> str:
+    if function.name not in ("ln", "log10"):
+        return ""
+    unit = describe(dimension)
+    sign, unit = ("*", describe(dimension**-1)) if unit.startswith("1/") else ("/", unit)
+    inner = f"({typed(arg)})" if isinstance(arg, Op) and arg.name == "add" else typed(arg)
+    return f". Say what it is measured against, as in {function.name}({inner} {sign} (1 {unit}))"
 
 
 def _has_only_counts(expr: Expr) -> bool:

@@ -5,21 +5,23 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from bridge.model.complexes import read_pattern
 from bridge.model.components import Complex, Driven, Pattern, Term
 from bridge.model.document import Key
 from bridge.model.elimination import TooWideError, lowest_state
 from bridge.model.formula_checks import Audit
 from bridge.model.scope import SPECIES, Scope
 from bridge.model.sections import rate_formula
+from bridge.model.sites import numbered, read_state, rounds_of
 from bridge.model.steps import DrivenStep, cases_of, whole_range
 from bridge.model.volumes import Volumes
 from bridge.syntax.equation import parse_equation
+from bridge.syntax.families import Indices
 from converters.errors import InputError, LimitError
 from converters.network.expression import ONE
 from converters.network.identifiers import Namer
 from converters.network.units import CONCENTRATION, TIME
 
+_KEYS = ("name", "for", "from", "to", "k", "equation", "converts")
 MAX_OPEN_VARIABLES = 10
 """That `to` sets, whatever they were. Each doubles the step's cases."""
 
@@ -29,7 +31,7 @@ def with_driven_steps(scope: Scope, audit: Audit, volumes: Volumes, complex_: Co
     entries = document.items(key, scope.section("complexes")[complex_.name].get("driven", []))
     stated: list[str] = []
     for index, entry in enumerate(entries):
-        table = document.table((*key, index), entry, ("name", "from", "to", "k", "equation"))
+        table = document.table((*key, index), entry, _KEYS)
         if "name" in table:
             name = document.text((*key, index, "name"), table["name"])
             if name in stated:
@@ -37,30 +39,40 @@ def with_driven_steps(scope: Scope, audit: Audit, volumes: Volumes, complex_: Co
             stated.append(name)
     namer, steps = Namer([*complex_.on, *stated]), []
     for index, table in enumerate(entries):
-        step = _moves(scope, complex_, (*key, index), table)
-        name = table.get("name") or namer.fresh(step.name)
-        with document.at(*step.key, "k"):
-            law = rate_formula(scope, (*step.key, "k"), document.required(step.key, table, "k"))
-            owner = scope.complex_in((*step.key, "k"), law)
-            if owner not in (None, complex_.name):
-                raise InputError(
-                    f"this names variables of {owner}; name them through an observable"
-                )
-        audit.expect((*step.key, "k"), law, CONCENTRATION**-step.order / TIME)
-        law = volumes.written_out((*step.key, "k"), law)
-        scope.check_size((*step.key, "k"), law, "a rate")
-        steps.append(replace(step, name=name, k=law))
+        for indices in rounds_of(scope, (*key, index), table):
+            step = _moves(scope, complex_, (*key, index), table, indices)
+            name = table.get("name", "")
+            if indices or not name:
+                name = namer.fresh(numbered(name, indices) if name else step.name)
+            at = (*step.key, "k")
+            law = rate_formula(scope, at, document.required(step.key, table, "k"), indices)
+            if (owner := scope.complex_in(at, law)) not in (None, complex_.name):
+                cause = f"this names variables of {owner}; name them through an observable"
+                raise document.fault(at, cause)
+            audit.expect(at, law, CONCENTRATION**-step.order / TIME)
+            law = scope.with_totals(volumes.written_out(at, law))
+            scope.check_size(at, law, "a rate")
+            steps.append(replace(step, name=name, k=law))
     return replace(complex_, driven=tuple(steps)) if steps else complex_
 
 
-def _moves(scope: Scope, complex_: Complex, key: Key, table: Mapping[str, Any]) -> Driven:
+def _moves(
+    scope: Scope, complex_: Complex, key: Key, table: Mapping[str, Any], indices: Indices
+) -> Driven:
     """All of the step but its rate."""
     document = scope.document
     before, sets = (
-        read_pattern(scope, complex_.name, (*key, side), document.required(key, table, side))
+        Pattern.of(
+            read_state(
+                scope, complex_.name, (*key, side), document.required(key, table, side), indices
+            )
+        )
         for side in ("from", "to")
     )
     reactants, products = _equation(scope, (*key, "equation"), table)
+    converts = table.get("converts", False)
+    if not isinstance(converts, bool):
+        raise document.fault((*key, "converts"), "expected true or false")
     changed = complex_.ordered((sets.ones - before.ones) | (sets.zeros - before.zeros))
     unknown = complex_.ordered(sets.variables - before.variables)
     with document.at(*key, "from"):
@@ -82,7 +94,7 @@ def _moves(scope: Scope, complex_: Complex, key: Key, table: Mapping[str, Any]) 
                 f"say in `from` what {unknown[0]!r} was"
             )
         name = "_".join(["drive", *changed[:4]])
-        step = Driven(name, key, before, sets, ONE, reactants, products, ())
+        step = Driven(name, key, before, sets, ONE, reactants, products, (), converts)
         cases = [
             case
             for case in cases_of(complex_, step)

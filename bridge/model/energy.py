@@ -8,6 +8,17 @@ from typing import NamedTuple
 
 from bridge.model.bit_masks import covering_patterns, every_state, matching, names_of, positions
 from bridge.model.components import Pattern, Term
+from bridge.model.site_counts import (
+    COUNT,
+    OfCount,
+    differences_of_powers,
+    differences_of_values,
+    of_count,
+    patterns_between,
+    powers_in,
+    runs_of,
+)
+from bridge.syntax.comparisons import compared_in, decided, is_comparison
 from converters.errors import InputError, LimitError
 from converters.network.expression import (
     ONE,
@@ -50,7 +61,12 @@ class Energy:
     variables: Sequence[str]
     ligands: Collection[str]
     values: Values
+    sizes: Mapping[str, float] = field(default_factory=dict)
+    """The parameters that can't change, as the model's ranges depend on them."""
     forbidden: dict[Pattern, None] = field(default_factory=dict)
+    deciding: set[str] = field(default_factory=set)
+    """The parameters whose values say which states are forbidden."""
+    _counted_terms: int = 0
     _finite: dict[Term, list[Expr]] = field(default_factory=dict)
     _bound: dict[str, dict[Term, float]] = field(default_factory=dict)
 
@@ -66,6 +82,9 @@ class Energy:
                 for coefficient in factors:
                     if _INFINITY.name in names_in(coefficient):
                         weight = number(coefficient, _Overlay(self.values))
+                        self.deciding.update(compared_in(coefficient))
+                        if not weight and any(map(is_comparison, walk(coefficient))):
+                            continue
                         if ligand is not None or not weight or math.isnan(weight):
                             raise InputError(
                                 "infinity times zero, or times a ligand's symbol, has no value"
@@ -144,7 +163,14 @@ class Energy:
         """A sum of products. (1 − s) stays whole, so that infinity is never taken from infinity."""
         special = [n for n in names_in(expr) if n in self._position or n in self.ligands]
         if not special:
+            if is_comparison(expr) and decided(expr) == ZERO:
+                return {}
             return {_CONSTANT: [self._coefficient(expr)]}
+        is_wide = len(special) > MAX_TABLE_VARIABLES or (
+            len(special) > 2 and any(map(is_comparison, walk(expr)))
+        )
+        if is_wide and (found := self._by_counts(expr)) is not None:
+            return found
         match expr:
             case Sym(name):
                 is_ligand = name in self.ligands
@@ -172,7 +198,86 @@ class Energy:
                 return _product_of([self._expand(base)] * int(power))
         return self._tabulated(expr, special)
 
+    def _by_counts(self, expr: Expr) -> _Sum | None:
+        """A product with functions of a sum of sites among its factors; None for anything else."""
+        if not isinstance(expr, Op) or expr.name in ("add", "neg"):
+            return None
+        groups: dict[frozenset[str], list[Expr]] = {}
+        others = []
+        for factor in _factors(expr):
+            is_plain = not any(name in self.ligands for name in names_in(factor))
+            found = of_count(factor, self._position) if is_plain else None
+            if found is not None and len(found.sites) > 2:
+                groups.setdefault(found.sites, []).append(found.formula)
+            else:
+                others.append(factor)
+        if not groups:
+            return None
+        rest = _product_of([self._expand(factor) for factor in others])
+        forbids = all(_INFINITY.name in names_in(c) for each in rest.values() for c in each)
+        for sites, formulas in groups.items():
+            function = OfCount(sites, mul(*formulas))
+            part = self._where_positive(function) if forbids else None
+            part = self._terms_of(function) if part is None else part
+            if part is None:
+                return None
+            rest = _times(rest, part)
+        return rest
+
+    def _where_positive(self, function: OfCount) -> _Sum | None:
+        """Beside infinity only the sign matters, and that takes far fewer patterns."""
+        size = len(function.sites)
+        values = [number(function.at(count), self.values) for count in range(size + 1)]
+        if not all(0 <= value < math.inf for value in values):
+            return None
+        self.deciding.update(names_in(function.formula).keys() - {COUNT.name})
+        sites = sorted(function.sites, key=self._position.__getitem__)
+        found: _Sum = {}
+        for low, high in runs_of([count for count, value in enumerate(values) if value]):
+            self._spend(math.comb(size, high) * math.comb(high, low), size, MAX_TERMS)
+            found |= {_Product(p): [ONE] for p in patterns_between(sites, low, high)}
+        return found
+
+    def _terms_of(self, function: OfCount) -> _Sum | None:
+        sites = sorted(function.sites, key=self._position.__getitem__)
+        known = powers = powers_in(function.formula)
+        if known is None:
+            # With its size as a number, sum(a) == N is seen to be 0 for all counts but one.
+            sizes: dict[str, Expr] = {name: Num(value) for name, value in self.sizes.items()}
+            function = function._replace(formula=substitute(function.formula, sizes, tidy=True))
+            known = [function.at(count) for count in range(len(sites) + 1)]
+        if not all(math.isfinite(number(each, self.values)) for each in known):
+            return None
+        differences = (
+            differences_of_values(known) if powers is None else differences_of_powers(known)
+        )
+        present, terms = [], 0
+        for k, difference in enumerate(differences):
+            if difference != ZERO:
+                present.append((k, difference))
+                terms += math.comb(len(sites), k)
+                if terms > (limit := MAX_TERMS // 4 if powers is None else MAX_TERMS):
+                    self._spend(terms, len(sites), limit)
+        self._spend(terms, len(sites), MAX_TERMS)
+        return {
+            _Product(Pattern(frozenset(term))): [difference]
+            for k, difference in present
+            for term in itertools.combinations(sites, k)
+        }
+
+    def _spend(self, terms: int, sites: int, limit: int) -> None:
+        if terms > limit:
+            raise LimitError(
+                f"this function of the sum of {sites} sites has more than the limit of {limit:,} "
+                "terms. A polynomial of degree d has one for each d sites, and most other "
+                "functions have one for each state"
+            )
+        self._counted_terms += terms
+        if self._counted_terms > 4 * MAX_TERMS:
+            raise _too_many_terms()
+
     def _coefficient(self, expr: Expr) -> Expr:
+        expr = decided(expr)
         value = number(expr, self.values)
         if math.isinf(value):
             check_infinity(expr, self.values)
@@ -190,9 +295,12 @@ class Energy:
                 f"a function of more than the limit of {MAX_TABLE_VARIABLES} variables"
             )
         table: _Sum = {}
+        compares = any(map(is_comparison, walk(expr)))
         for bits in itertools.product((0, 1), repeat=len(names)):
             value = substitute(expr, {n: Num(float(b)) for n, b in zip(names, bits)}, tidy=True)
-            table[_Product(Pattern.of(dict(zip(names, bits))))] = [self._coefficient(value)]
+            coefficient = self._coefficient(value)
+            if coefficient != ZERO or not compares:  # inf*(a > b) forbids only where it holds
+                table[_Product(Pattern.of(dict(zip(names, bits))))] = [coefficient]
         return table
 
 
@@ -222,6 +330,19 @@ def _summands(formula: Expr) -> Iterator[Expr]:
         yield formula
 
 
+def _factors(formula: Expr) -> Iterator[Expr]:
+    match formula:
+        case Op("mul", args):
+            for arg in args:
+                yield from _factors(arg)
+        case Op("neg", (inner,)):
+            yield from (Num(-1.0), *_factors(inner))
+        case Op("div", (top, bottom)) if top != ONE:
+            yield from (*_factors(top), Op("div", (ONE, bottom)))
+        case _:
+            yield formula
+
+
 def _product_of(factors: list[_Sum]) -> _Sum:
     total: _Sum = {_CONSTANT: [ONE]}
     for factor in factors:
@@ -230,7 +351,9 @@ def _product_of(factors: list[_Sum]) -> _Sum:
 
 
 def _times(left: _Sum, right: _Sum) -> _Sum:
-    if sum(map(len, left.values())) * sum(map(len, right.values())) > MAX_TERMS // 4:
+    sizes = [sum(map(len, side.values())) for side in (left, right)]
+    # A few factors before a long sum cost no more than its terms, which have their own limit.
+    if math.prod(sizes) > (4 * MAX_TERMS if sizes[0] <= 4 else MAX_TERMS // 4):
         raise _too_many_terms()
     total: _Sum = {}
     for (a, a_factors), (b, b_factors) in itertools.product(left.items(), right.items()):

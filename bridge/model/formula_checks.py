@@ -13,7 +13,7 @@ from typing import NamedTuple
 from bridge.model.counts import MODEST, UNKNOWN, Bare, Counts, Measure, Mixture
 from bridge.model.dimensions import Dimensions
 from bridge.model.document import Key
-from bridge.model.scope import PARAMETER, SPECIES, VARIABLE, Scope
+from bridge.model.scope import COMPLEX, PARAMETER, SPECIES, VARIABLE, Scope
 from bridge.syntax.formula import BRACKETS, bracketed_in, has_brackets, typed
 from bridge.syntax.quantities import describe
 from converters.errors import InputError
@@ -51,7 +51,9 @@ class Audit:
         self._counts = Counts(constants, AVOGADRO / scope.scale.molecules, scope.values[volume])
         known = self._counts.known
         known |= {name: Measure.of_bare(value, Bare.NAMED) for name, value in constants.items()}
-        known |= {n: Measure(AMOUNT) for n, kind in scope.kinds.items() if kind == SPECIES}
+        known |= {
+            n: Measure(AMOUNT) for n, kind in scope.kinds.items() if kind in (SPECIES, COMPLEX)
+        }
         known |= {n: Measure() for n, kind in scope.kinds.items() if kind == VARIABLE}
         for table in scope.section("complexes").values():
             known |= dict.fromkeys(table.get("states", {}), Measure(AMOUNT))
@@ -71,6 +73,8 @@ class Audit:
         measure, found = self._measured(key, formula)
         is_tally = any(self.scope.kinds[each] == VARIABLE for each in names_in(formula))
         summed = measure * Measure(AMOUNT) if is_tally and not measure.dimension.amount else measure
+        if is_tally and any(self.scope.kinds[each] == COMPLEX for each in names_in(formula)):
+            summed = self._with_tallies(formula)
         # A constant for each molecule, such as K/n or k_on*n, may be what was meant.
         is_ratio = measure.dimension.amount > 0 and not measure.dimension.time
         if summed.dimension.amount > 0 or not is_tally:
@@ -85,6 +89,17 @@ class Audit:
             with self.scope.document.at(*key):
                 self.scope.dimensions.of(formula)
         self._define(key, formula)
+
+    def _with_tallies(self, formula: Expr) -> Measure:
+        """Each part that is summed over copies is an amount, so s1/DNA is a plain number."""
+
+        def counted(node: Expr) -> Expr | None:
+            kinds = {self.scope.kinds[name] for name in names_in(node)} - {PARAMETER}
+            if kinds == {VARIABLE} and not has_brackets(node):
+                return Op("mul", (node, Num(1.0, AMOUNT)))
+            return node if isinstance(node, Op) and node.name == BRACKETS else None
+
+        return self._counts.of(rewrite(formula, counted), [])
 
     def expect(self, key: Key, formula: Expr, wanted: Dimension | None) -> None:
         """None is for a value that may have any dimension."""

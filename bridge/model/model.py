@@ -5,39 +5,43 @@ from __future__ import annotations
 import copy
 import numbers
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, ClassVar
+
+import numpy as np
 
 from bridge.model.complex_checks import check_complex
 from bridge.model.complexes import COMPLEX_KEYS, read_complex
 from bridge.model.components import Amount, Complex, Pool, Process, Readout, Tally, TimedEvent
 from bridge.model.constants import read_constants
-from bridge.model.document import FORMAT, Document, Key
+from bridge.model.document import FORMAT, Document
 from bridge.model.driven import with_driven_steps
 from bridge.model.formula_checks import Audit, Finding
 from bridge.model.included_network import host_and_scale
 from bridge.model.reading import read_document, with_includes
-from bridge.model.scope import COMPLEX, OBSERVABLE, PARAMETER, REACTION, SPECIES, VARIABLE, Scope
+from bridge.model.scope import COMPLEX, OBSERVABLE, PARAMETER, REACTION, SPECIES, Scope
 from bridge.model.sections import (
     observable_formulas,
     read_events,
     read_observables,
     read_reactions,
     read_species,
+    totals_of,
 )
+from bridge.model.settings import with_settings
+from bridge.model.sites import declare_parameters, declare_variables
 from bridge.model.steps import indicator
 from bridge.model.volumes import Volumes
 from bridge.syntax.quantities import Scale
-from converters.errors import InputError, unknown, warn
+from converters.errors import warn
 from converters.network import Network
 from converters.network.expression import Expr, Sym, number
 from converters.network.identifiers import Namer
 from converters.network.units import AVOGADRO
 
 KEYS = (
-    *("format", "name", "notes", "include", "volume", "RT", "units"),
+    *("format", "name", "notes", "include", "volume", "RT", "temperature", "units"),
     *("parameters", "species", "complexes", "reactions", "observables", "events"),
 )
 
@@ -73,6 +77,10 @@ class Model:
     """Drawing needs the layers above this one, so `bridge.api` supplies it."""
     """`RT` and `volume`, unless the host has those ids for itself."""
     names: frozenset[str]
+    families: Mapping[str, tuple[str, ...]]
+    """The variables of each "a[1..N]", and the parameters of each list."""
+    sizes: frozenset[str]
+    """The parameters that a range or an index depends on. They are fixed for a whole run."""
     document: Document
     findings: tuple[Finding, ...]
     """What is wrong or doubtful in its formulas' dimensions, though it opens."""
@@ -134,13 +142,17 @@ class Model:
             species=MappingProxyType(species),
             complexes=MappingProxyType(complexes),
             reactions=reactions,
-            observables=MappingProxyType(observables),
+            observables=MappingProxyType(observables | totals_of(scope)),
             events=events,
             host=host,
             scale=scale,
             thermal_name=scope.thermal,
             volume_name=volume,
             names=frozenset(scope.kinds),
+            families=MappingProxyType(
+                {n: tuple(each.values()) for n, each in scope.families.members.items()}
+            ),
+            sizes=frozenset(scope.sizes),
             document=document,
             findings=tuple(audit.findings),
             slips=tuple(scope.slips),
@@ -200,31 +212,11 @@ class Model:
     def with_values(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Model:
         """A copy with new parameter values or initial amounts, written as in a model file.
 
-        `RT` and `volume` can be set too, and a complex's name sets its copies.
+        `RT`, `temperature` and `volume` can be set too, and a complex's name sets its copies.
+        A list takes a list, or one value for all its members.
         """
-        data, places = self.to_dict(), dict(self.document.places)
-        hosted = self.host.starts if self.host else {}
-        hosted_species = {each.id for each in self.host.species} if self.host else set()
-        for name, value in _plain({**(changes or {}), **more}).items():
-            key: Key
-            if name in self.species or name in hosted_species:
-                is_table = isinstance(data.get("species", {}).get(name), Mapping)
-                key = ("species", name, "initial") if is_table else ("species", name)
-            elif name in ("RT", "volume") and name not in hosted:
-                key = (name,)
-            elif name in self.parameters or name in hosted:
-                key = ("parameters", name)
-            elif name in self.complexes:
-                key = ("complexes", name, "copies")
-            else:
-                known = [*self.parameters, *self.species, *hosted]
-                raise InputError(f"can't set it: {unknown('parameter or species', name, known)}")
-            table = data
-            for part in key[:-1]:
-                table = table.setdefault(str(part), {})
-            table[str(key[-1])] = value
-            places[key] = "the value set"
-        changed = Model.from_document(replace(self.document, data=data, places=places))
+        settings = _plain({**(changes or {}), **more})
+        changed = Model.from_document(with_settings(self.document, self.host, settings))
         changed._warn_of_slips(self.slips)
         return changed
 
@@ -259,7 +251,8 @@ class Model:
 
 def _declare(scope: Scope) -> None:
     document = scope.document
-    kinds = {"parameters": PARAMETER, "species": SPECIES, "complexes": COMPLEX}
+    declare_parameters(scope)
+    kinds = {"species": SPECIES, "complexes": COMPLEX}
     for section, kind in (kinds | {"observables": OBSERVABLE, "reactions": REACTION}).items():
         for name in scope.section(section):
             scope.declare((section, name), kind)
@@ -268,9 +261,7 @@ def _declare(scope: Scope) -> None:
         on = document.required(key, document.table(key, table, COMPLEX_KEYS), "on")
         if not document.table((*key, "on"), on):
             raise document.fault((*key, "on"), "a complex needs at least one variable")
-        for variable in on:
-            scope.declare((*key, "on", variable), VARIABLE)
-            scope.owner[variable] = name
+        declare_variables(scope, name, on)
         for state in document.table((*key, "states"), table.get("states", {})):
             scope.declare((*key, "states", state), OBSERVABLE)
 
@@ -279,6 +270,8 @@ def _plain(value: Any) -> Any:
     """A deep copy in TOML's own types, so that NumPy's numbers and tuples are welcome too."""
     if isinstance(value, Mapping):
         return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray):
+        return _plain(value.tolist())
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
     if isinstance(value, numbers.Real) and not isinstance(value, bool):

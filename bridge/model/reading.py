@@ -11,7 +11,7 @@ from bridge.model import example_files
 from bridge.model.document import FORMAT, Document, Key
 from bridge.model.toml_lines import lines_of
 from bridge.syntax.errors import TextError, tidied
-from bridge.syntax.formula import NAME
+from bridge.syntax.tokens import NAME
 from converters.errors import InputError, LimitError, UnsupportedError, warn
 from converters.files import read_text
 
@@ -189,7 +189,9 @@ def _merged(earlier: Document, later: Document) -> Document:
             return [entry for *_, entry in entries]
         return new
 
-    data = merge((), earlier.data, later.data)
+    thermal = {"RT", "temperature"}  # two ways to say one thing
+    replaced = thermal - later.data.keys() if thermal & later.data.keys() else set()
+    data = merge((), {k: v for k, v in earlier.data.items() if k not in replaced}, later.data)
     return Document(
         data, places, (*earlier.networks, *later.networks), (*earlier.files, *later.files)
     )

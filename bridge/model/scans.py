@@ -12,7 +12,8 @@ import numpy as np
 from bridge.model.model import Model
 from bridge.syntax.formula import parse_formula
 from bridge.syntax.quantities import describe
-from converters.errors import InputError, LimitError
+from bridge.syntax.temperature import kelvin
+from converters.errors import InputError, LimitError, UnsupportedError
 from converters.network.expression import Expr, Num, names_in, number, walk
 from converters.network.units import CONCENTRATION, NUMBER, Dimension
 
@@ -35,14 +36,22 @@ class Axis:
         return dimension, self.values, {"units": self.unit, "logarithmic": int(self.logarithmic)}
 
 
-def axes_of(model: Model, scan: ScanArgument) -> list[Axis]:
-    """From "cI2=1nM:1uM:50", a list of such, or a mapping of names to ranges or lists."""
+def axes_of(model: Model, scan: ScanArgument, resizing: bool = False) -> list[Axis]:
+    """From "cI2=1nM:1uM:50", a list of such, or a mapping of names to ranges or lists.
+
+    Only a caller that is ready for points with different variables may allow `resizing`.
+    """
     if scan is None:
         return []
     if not isinstance(scan, Mapping):
         scan = dict(
             split_setting(each, "a scan is NAME=START:STOP:POINTS")
             for each in ([scan] if isinstance(scan, str) else scan)
+        )
+    for name in () if resizing else sorted(model.sizes.intersection(scan)):
+        raise UnsupportedError(
+            f"{name} can't be scanned here: a range or an index depends on it, so the points "
+            f"would be different models. Run each with --set {name}=..., or use `equilibrium`"
         )
     axes = [_axis(model, name, values) for name, values in scan.items()]
     _check_size(math.prod(len(axis.values) for axis in axes))
@@ -109,6 +118,11 @@ def _range(model: Model, name: str, text: str) -> Axis:
 
 def _measured(model: Model, name: str, settings: list[Any]) -> tuple[list[float], str]:
     """The values in the model's units, and the unit that they were given in, if any."""
+    if name == "temperature" and name not in model.names:
+        try:
+            return [kelvin(setting) for setting in settings], "K"
+        except InputError as error:
+            raise InputError(f"the scan of {name}: {error}") from None
     values, units = [], set()
     for setting in settings:
         if isinstance(setting, numbers.Real):

@@ -4,26 +4,47 @@ import math
 import numbers
 import re
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from bridge.model.components import Amount
 from bridge.model.dimensions import Dimensions
 from bridge.model.document import Document, Key, kind_of
-from bridge.syntax.formula import NAME, parse_formula
+from bridge.syntax.families import Families, Indices
+from bridge.syntax.formula import MAX_NESTING, parse_formula
 from bridge.syntax.quantities import Scale
-from converters.errors import InputError
+from bridge.syntax.tokens import NAME
+from converters.errors import InputError, LimitError
 from converters.network import Network
 from converters.network.definitions import depending_on, in_order, needed_by
-from converters.network.expression import Expr, Num, names_in, number, operators_in, show, walk
+from converters.network.expression import (
+    Expr,
+    Num,
+    Sym,
+    names_in,
+    number,
+    operators_in,
+    show,
+    substitute,
+    walk,
+)
+from converters.network.identifiers import Namer
 from converters.network.units import AMOUNT, CONCENTRATION, Dimension
 
 PARAMETER, SPECIES, VARIABLE, OBSERVABLE = "parameter", "species", "variable", "observable"
-LIGAND, COMPLEX, REACTION = "ligand's symbol", "complex", "reaction"
+LIGAND, COMPLEX, REACTION, FAMILY = "ligand's symbol", "complex", "reaction", "family"
 CHANGING = "changing quantity of the included network"
-ANY_VALUE = (PARAMETER, SPECIES, VARIABLE, OBSERVABLE, CHANGING)
+ANY_VALUE = (PARAMETER, SPECIES, VARIABLE, OBSERVABLE, COMPLEX, CHANGING)
 
 _TINY = 0.01
 """Fewer molecules than this, with no unit, were most likely meant as mol/L."""
+
+
+class Stated(NamedTuple):
+    """A value that is yet to be read."""
+
+    key: Key
+    value: Any
+    indices: Indices
 
 
 class Scope:
@@ -38,6 +59,17 @@ class Scope:
         self.awaited -= {rule.target for rule in host.assignment_rules} if host else set()
         self.owner: dict[str, str] = {}
         """The complex of each variable."""
+        self.variables: dict[str, dict[str, Stated]] = {}
+        """Each complex's, with their on rates."""
+        self.parameters: dict[str, Stated] = {}
+        self.families = Families(self._size)
+        self.sizes: dict[str, float] = {}
+        """The parameters that a range or an index depends on."""
+        self._sizing: list[str] = []
+        self.deciding: set[str] = set()
+        """The parameters whose values say which states are forbidden."""
+        self.totals: dict[str, str] = {}
+        """For a complex that a rate or an event names: the observable of its copies."""
         self.thermal = "RT"
         self.values: dict[str, float] = {}
         self.definitions: dict[str, Expr] = {}
@@ -51,8 +83,8 @@ class Scope:
             if host and host.units.size(each.unit or host.units.amount, "amount") != 1
         }
 
-    def declare(self, key: Key, kind: str) -> None:
-        name = str(key[-1])
+    def declare(self, key: Key, kind: str, name: str | None = None) -> None:
+        name = str(key[-1]) if name is None else name
         if not re.fullmatch(NAME, name) or name == "inf":
             cause = "a name is a letter or _, then letters, digits or _; and `inf` is taken"
             raise self.document.fault(key, f"{name!r} is not a name: {cause}")
@@ -72,7 +104,35 @@ class Scope:
             raise self.document.fault(key, cause)
         self.kinds.setdefault(name, kind)
 
-    def formula(self, key: Key, value: Any, kinds: Collection[str] = (PARAMETER,)) -> Expr:
+    def _size(self, name: str) -> float:
+        """A parameter's value, ahead of the others': the model's names depend on it."""
+        if name in self.sizes:
+            return self.sizes[name]
+        if name not in self.parameters or name in self.hosted:
+            raise InputError(
+                f"a range or an index is made of numbers and [parameters], and {name!r} is "
+                + ("the included network's" if name in self.hosted else "not one of those")
+            )
+        key, value, _ = self.parameters[name]
+        if name in self._sizing:
+            cycle = " → ".join([*self._sizing[self._sizing.index(name) :], name])
+            raise self.document.fault(key, f"these parameters are defined in a cycle: {cycle}")
+        if len(self._sizing) > MAX_NESTING // 2:
+            cause = f"a size is defined through more than {MAX_NESTING // 2} other parameters"
+            raise self.document.fault(key, cause, LimitError)
+        self._sizing.append(name)
+        formula = self.formula(key, value)
+        self.sizes[name] = number(formula, {each: self._size(each) for each in names_in(formula)})
+        self._sizing.pop()
+        return self.sizes[name]
+
+    def formula(
+        self,
+        key: Key,
+        value: Any,
+        kinds: Collection[str] = (PARAMETER,),
+        indices: Indices | None = None,
+    ) -> Expr:
         """A number or a formula that names only these kinds of things."""
         with self.document.at(*key):
             if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
@@ -82,12 +142,22 @@ class Scope:
                 if size != size or 1e308 < size < math.inf:
                     raise InputError("the value is not a number, or is too large")
                 return Num(float(value))
-            expr = parse_formula(value, self.kinds, self.scale, self.thermal, SPECIES in kinds)
+            expr = parse_formula(
+                value,
+                self.kinds,
+                self.scale,
+                self.thermal,
+                SPECIES in kinds,
+                self.families,
+                indices,
+            )
             for name in names_in(expr):
                 if self.kinds[name] not in kinds:
                     allowed = " or ".join(f"a {kind}" for kind in kinds if kind != CHANGING)
                     raise InputError(
                         f"{name!r} is a {self.kinds[name]}; a name here must be {allowed}"
+                        + ". Make its `copies` a parameter, and name that"
+                        * (self.kinds[name] == COMPLEX)
                     )
             return expr
 
@@ -145,6 +215,15 @@ class Scope:
                 raise self.document.fault(
                     key, f"{what} must be finite and {needs}, but this is {found}"
                 )
+
+    def with_totals(self, expr: Expr) -> Expr:
+        """With an observable for each complex: SSA may round its copies, so they are counted."""
+        named = [name for name in names_in(expr) if self.kinds[name] == COMPLEX]
+        for name in named:
+            if name not in self.totals:
+                self.totals[name] = Namer(self.kinds).fresh(f"{name}_copies")
+                self.kinds[self.totals[name]] = OBSERVABLE
+        return substitute(expr, {name: Sym(self.totals[name]) for name in named})
 
     def complex_in(self, key: Key, expr: Expr) -> str | None:
         """The one complex whose variables the formula names."""

@@ -8,14 +8,15 @@ from typing import Any
 from bridge.model.components import Amount, Pool, Process, Readout, Tally, TimedEvent
 from bridge.model.document import Key
 from bridge.model.formula_checks import MOLAR_RATE, Audit, Finding
-from bridge.model.scope import ANY_VALUE, OBSERVABLE, PARAMETER, SPECIES, VARIABLE, Scope
+from bridge.model.scope import ANY_VALUE, COMPLEX, OBSERVABLE, PARAMETER, SPECIES, VARIABLE, Scope
 from bridge.model.volumes import Volumes
 from bridge.syntax.equation import parse_equation
+from bridge.syntax.families import Indices
 from bridge.syntax.formula import BRACKETS, bracketed_in
 from converters.errors import InputError, UnsupportedError, unknown
 from converters.network import Network
-from converters.network.definitions import CycleError, in_order
-from converters.network.expression import Expr, Num, Op, Sym, names_in, number, rewrite
+from converters.network.definitions import CycleError, in_order, needed_by
+from converters.network.expression import ONE, Expr, Num, Op, Sym, names_in, number, rewrite
 from converters.network.identifiers import Namer
 from converters.network.transform import with_starts
 from converters.network.units import AMOUNT, AVOGADRO, CONCENTRATION, NUMBER, TIME
@@ -96,9 +97,9 @@ def read_reactions(scope: Scope, audit: Audit, volumes: Volumes) -> tuple[Proces
     return tuple(processes)
 
 
-def rate_formula(scope: Scope, key: Key, value: Any) -> Expr:
+def rate_formula(scope: Scope, key: Key, value: Any, indices: Indices | None = None) -> Expr:
     """A formula that holds for each copy of the complex whose variables it names."""
-    law = scope.formula(key, value, ANY_VALUE)
+    law = scope.formula(key, value, ANY_VALUE, indices)
     for name in bracketed_in(law):
         if scope.kinds[name] == VARIABLE:
             raise scope.document.fault(
@@ -123,7 +124,7 @@ def _law(
     unit = CONCENTRATION ** (1 - order) if key[-1] == "k" and order else AMOUNT
     is_molar = key[-1] == "rate" and audit.is_molar_rate(key, law)
     audit.expect(key, law, MOLAR_RATE if is_molar else unit / TIME)
-    law = volumes.written_out(key, law)
+    law = scope.with_totals(volumes.written_out(key, law))
     scope.check_size(key, law, "a rate")
     if is_molar:
         return Op("mul", (law, volumes.omega(key, [*reactants, *products], "a rate in M/s")))
@@ -167,6 +168,9 @@ def _readout(scope: Scope, volumes: Volumes, key: Key, formula: Expr) -> Readout
         return owners.pop() if len(owners) == 1 else None
 
     def tally(node: Expr) -> Expr | None:
+        if isinstance(node, Sym) and scope.kinds[node.name] == COMPLEX:
+            tallies[f"#{len(tallies)}"] = Tally(node.name, ONE)
+            return Sym(f"#{len(tallies) - 1}")
         complex_ = owner(node)
         if complex_ is not None:
             tallies[f"#{len(tallies)}"] = Tally(complex_, volumes.written_out(key, node))
@@ -184,6 +188,11 @@ def _readout(scope: Scope, volumes: Volumes, key: Key, formula: Expr) -> Readout
         return None
 
     return Readout(rewrite(formula, tally), tallies)
+
+
+def totals_of(scope: Scope) -> dict[str, Readout]:
+    """The copies of each complex that a rate or an event has named."""
+    return {total: Readout(Sym("#0"), {"#0": Tally(c, ONE)}) for c, total in scope.totals.items()}
 
 
 def read_events(scope: Scope, audit: Audit, volumes: Volumes) -> tuple[TimedEvent, ...]:
@@ -206,15 +215,16 @@ def read_events(scope: Scope, audit: Audit, volumes: Volumes) -> tuple[TimedEven
 
 
 def _setting(scope: Scope, audit: Audit, volumes: Volumes, key: Key, value: Any) -> Amount:
-    name, kinds = str(key[-1]), (PARAMETER, SPECIES, OBSERVABLE, VARIABLE)
+    name, kinds = str(key[-1]), (PARAMETER, SPECIES, OBSERVABLE, VARIABLE, COMPLEX)
     kind = scope.kinds.get(name)
     if kind is None:
-        raise scope.document.fault(key, unknown("parameter or species", name, scope.kinds))
+        hint = "; an event can set RT" * (name == "temperature")
+        raise scope.document.fault(key, unknown("parameter or species", name, scope.kinds) + hint)
     if kind == SPECIES:
         formula = scope.formula(key, value, kinds)
         is_concentration = audit.is_concentration(key, formula)
         audit.expect(key, formula, CONCENTRATION if is_concentration else AMOUNT)
-        formula = volumes.written_out(key, formula)
+        formula = scope.with_totals(volumes.written_out(key, formula))
         scope.check_size(key, formula, "an amount")
         scope.note_if_tiny(key, formula)
         if is_concentration and not volumes.holds(name):
@@ -229,10 +239,14 @@ def _setting(scope: Scope, audit: Audit, volumes: Volumes, key: Key, value: Any)
         raise scope.document.fault(
             key, f"an event sets parameters and species, not {what}", UnsupportedError
         )
+    if name in scope.sizes or name in needed_by(scope.deciding, scope.definitions):
+        what = "a range or an index" if name in scope.sizes else "the list of allowed states"
+        cause = f"an event can't set {name}: {what} depends on it, and is fixed for a whole run"
+        raise scope.document.fault(key, cause, UnsupportedError)
     formula = scope.formula(key, value, kinds)
     dimension = scope.dimensions.of(Sym(name))
     audit.expect(key, formula, None if dimension == NUMBER else dimension)
-    formula = volumes.written_out(key, formula)
+    formula = scope.with_totals(volumes.written_out(key, formula))
     fixed = all(scope.kinds[other] == PARAMETER for other in names_in(formula))
     if math.isinf(scope.values[name]) or (
         fixed and not math.isfinite(number(formula, scope.values))

@@ -13,6 +13,7 @@ from typing import TypeVar
 from bridge.model.bit_masks import every_state, positions, value_in
 from bridge.model.components import Complex, Driven, Pattern, Polynomial, Term
 from bridge.model.document import Key
+from bridge.syntax.comparisons import decided
 from converters.network.expression import ONE, ZERO, Expr, Num, Sym, add, mul, names_in, substitute
 
 MAX_TABLE_CONTEXT = 12
@@ -122,8 +123,8 @@ def steps_of(complex_: Complex) -> list[Step]:
         for v, on in complex_.on.items()
     )
     joint = (
-        step(t.name, ("transitions", index, "on"), t.before, t.after, t.on, False)
-        for index, t in enumerate(complex_.transitions)
+        step(t.name, (*t.key[2:], "on"), t.before, t.after, t.on, False)
+        for t in complex_.transitions
     )
     return [each for each in (*flips, *joint) if each is not None]
 
@@ -134,7 +135,13 @@ def driven_steps_of(complex_: Complex) -> list[DrivenStep]:
 
 def cases_of(complex_: Complex, driven: Driven) -> Iterator[DrivenStep]:
     """One for each value of the variables that `to` sets and `from` leaves open."""
-    bound = [_by_variable(ligand.bound.items()) for ligand in complex_.ligands]
+    named = driven.sets.variables
+    bound = [
+        {}
+        if driven.converts
+        else _by_variable(i for i in each.bound.items() if not named.isdisjoint(i[0]))
+        for each in complex_.ligands
+    ]
     sets, unknown = driven.sets, complex_.ordered(driven.sets.variables - driven.before.variables)
     for bits in itertools.product((0, 1), repeat=len(unknown)):
         chosen = Pattern.of(dict(zip(unknown, bits)))
@@ -171,7 +178,7 @@ def _blocked(
 
 def _where(formula: Expr, known: Pattern) -> Expr:
     bits = {name: ONE if name in known.ones else ZERO for name in known.variables}
-    return substitute(formula, bits, tidy=True)
+    return decided(substitute(formula, bits, tidy=True))
 
 
 def _binding(
@@ -227,5 +234,5 @@ def in_context(formula: Expr, complex_: Complex, ones: frozenset[str]) -> Expr:
     bits = {
         name: ONE if name in ones else ZERO for name in names_in(formula) if name in complex_.on
     }
-    local = substitute(formula, bits, tidy=True)
+    local = decided(substitute(formula, bits, tidy=True))
     return ZERO if isinstance(local, Num) and local.value == 0 else local

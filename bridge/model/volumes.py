@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from bridge.model.document import Key
-from bridge.model.scope import CHANGING, PARAMETER, SPECIES, VARIABLE, Scope
+from bridge.model.scope import CHANGING, COMPLEX, PARAMETER, SPECIES, VARIABLE, Scope
 from bridge.syntax.formula import BRACKETS
 from bridge.syntax.quantities import Scale
 from converters.errors import UnsupportedError, abridged, warn
@@ -59,7 +59,7 @@ class Volumes:
         homes = {
             self._homes.get(name, self.name)
             for name in needed
-            if scope.kinds.get(name) in (SPECIES, VARIABLE)
+            if scope.kinds.get(name) in (SPECIES, VARIABLE, COMPLEX)
         }
         if not homes and any(scope.kinds.get(name) == CHANGING for name in needed):
             raise self._refusal(key, what, "it is in none of the included network's compartments")

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from bridge.syntax.errors import TextError, tidied
-from bridge.syntax.formula import NAME
+from bridge.syntax.tokens import NAME
 from converters.errors import suggestion
 
 MAX_STOICHIOMETRY = 1000

@@ -1,13 +1,28 @@
 """Formulas as people type or paste them."""
 
 import math
-import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from bridge.syntax.errors import TextError, tidied
-from bridge.syntax.quantities import Scale, is_unit, quantity
-from converters.errors import LimitError, suggestion, warn
+from bridge.syntax.comparisons import SIGNS, is_comparison
+from bridge.syntax.errors import TextError
+from bridge.syntax.families import (
+    REMAINDER,
+    Chain,
+    Families,
+    Index,
+    Indices,
+    Loop,
+    Member,
+    Range,
+    Span,
+    Whole,
+    Writer,
+)
+from bridge.syntax.numbers import Numbers
+from bridge.syntax.quantities import Scale
+from bridge.syntax.tokens import Token
+from converters.errors import LimitError, suggestion
 from converters.network.expression import FUNCTIONS, Expr, Num, Op, Sym, show, walk
 from converters.network.expression.text import Spelling
 
@@ -15,22 +30,26 @@ MAX_NESTING = 60
 BRACKETS = "concentration"
 """The operator of `[X]`. A model writes it out as X/Ω, so no network has it."""
 
-_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
-_LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789-+")
-NAME = rf"(?![{_SUPERSCRIPTS}])[^\W\d](?:(?![{_SUPERSCRIPTS}])\w)*"
-_TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    rf"|(?P<name>{NAME}|∞)|(?P<raised>[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)"
-    r"|(?P<sign>\*\*|[-+*/^(),\[\]])|(?P<other>\S)"
-)
 _FUNCTIONS = {name: name for name in (*FUNCTIONS, "min", "max")} | {"log": "ln", "sqrt": "sqrt"}
+_LOOPS = {"sum": "add", "prod": "mul"}
+_TOKENS_OF_A_TERM = 32
+_HINTS = {
+    "=": "to compare, write ==",
+    "for": "it stands inside sum( ) or prod( )",
+    "..": "a range stands after `for i in`, or as in sum(a[1..3])",
+    **dict.fromkeys(("and", "&"), "a comparison is 1 or 0, so write (x > 1)*(y > 1)"),
+    **dict.fromkeys(("or", "|"), "a comparison is 1 or 0, so write max(x > 1, y > 1)"),
+}
 
 
-class Token(NamedTuple):
-    kind: str
-    text: str
-    start: int
-    end: int
+class Selection(NamedTuple):
+    """Some of a family, as in a[1..N]."""
+
+    family: str
+    index: str
+    """The j of a[j in 1..N], or ""."""
+    values: list[int]
+    span: Span
 
 
 def parse_formula(
@@ -39,9 +58,29 @@ def parse_formula(
     scale: Scale | None = None,
     thermal: str = "RT",
     brackets: bool = False,
+    families: Families | None = None,
+    indices: Indices | None = None,
 ) -> Expr:
-    """A formula over `names`. Any number in it may have a unit, which is converted to `scale`."""
-    return _Parser(text, names, scale or Scale(), Sym(thermal), brackets).formula()
+    """A formula over `names`. Any number in it may have a unit, which is converted to `scale`.
+
+    Sums over `families` are written out. `indices` have their values from outside the text.
+    """
+    parser = _Parser(text, names, scale or Scale(), Sym(thermal), brackets, families or Families())
+    parser.indices += indices or {}
+    return parser.formula(indices or {})
+
+
+def parse_selection(
+    text: str, names: Collection[str], families: Families, indices: Indices
+) -> Selection:
+    parser = _Parser(text, names, Scale(), Sym("RT"), False, families)
+    parser.indices += indices
+    return parser.selection(indices)
+
+
+def parse_rounds(text: str, names: Collection[str], families: Families) -> list[Indices]:
+    """The values of the indices in "i in 1..N", or in "i in 1..N for j in 1..i"."""
+    return _Parser(text, names, Scale(), Sym("RT"), False, families).rounds()
 
 
 def bracketed_in(expr: Expr) -> list[str]:
@@ -56,40 +95,42 @@ def has_brackets(expr: Expr) -> bool:
 
 def typed(expr: Expr) -> str:
     """The formula as a model file has it."""
-    spelling = Spelling(special=lambda op, args: f"[{args[0]}]" if op.name == BRACKETS else None)
-    return show(expr, spelling)
+
+    def special(op: Op, args: list[str]) -> str | None:
+        if is_comparison(op):
+            return f"({args[1]})"
+        return f"[{args[0]}]" if op.name == BRACKETS else None
+
+    return show(expr, Spelling(special=special))
 
 
-class _Parser:
+class _Parser(Numbers):
     def __init__(
-        self, text: str, names: Collection[str], scale: Scale, thermal: Expr, brackets: bool
+        self,
+        text: str,
+        names: Collection[str],
+        scale: Scale,
+        thermal: Expr,
+        brackets: bool,
+        families: Families,
     ) -> None:
-        self.text, self.names, self.scale, self.thermal = text, names, scale, thermal
-        self.brackets = brackets
-        found = _TOKEN.finditer(tidied(text))
-        self.tokens = [Token(m.lastgroup or "", m[0], m.start(), m.end()) for m in found]
-        self.tokens += [Token("end", "", len(text), len(text))] * 4
-        self.at = 0
+        super().__init__(text, names, scale, thermal)
+        self.brackets, self.families = brackets, families
         self.depth = 0
+        self.is_short = False
+        """It has something that is yet to be written out."""
+        self.loops: list[Loop | Whole] = []
 
-    def formula(self) -> Expr:
-        expr = self._sum()
-        if self._peek().kind != "end":
-            raise self._unexpected()
+    def formula(self, indices: Indices) -> Expr:
+        expr = self._comparison()
+        self._end()
+        if self.is_short or indices:
+            return Writer(self.text, self.families).formula(expr, self.loops, indices)
         return expr
 
-    def _peek(self, ahead: int = 0) -> Token:
-        return self.tokens[self.at + ahead]
-
-    def _take(self, *signs: str) -> str:
-        token = self._peek()
-        if token.kind != "sign" or token.text not in signs:
-            return ""
-        self.at += 1
-        return token.text
-
-    def _fault(self, cause: str, token: Token, hint: str = "") -> TextError:
-        return TextError(cause, self.text, token.start, token.end, hint)
+    def _end(self) -> None:
+        if self._peek().kind != "end":
+            raise self._unexpected()
 
     def _unexpected(self) -> TextError:
         token, before, after = self._peek(), self.tokens[max(self.at - 1, 0)], self._peek(1)
@@ -100,7 +141,11 @@ class _Parser:
             )
         if token.text == "," and before.kind == after.kind == "number":
             return self._fault("a decimal comma", token, f"write {before.text}.{after.text}")
+        if token.text in _HINTS and token.text not in self.names:
+            return self._fault(f"unexpected {token.text!r}", token, _HINTS[token.text])
         if self.at and token.text == "[":
+            if before.kind == "name" and (after.kind == "number" or after.text in self.indices):
+                return self._no_family(before)
             if before.kind == "number" and after.text not in self.names:
                 return self._fault("a unit has no brackets", token, 'write it as in "10 nM"')
             return self._fault("a product needs a '*'", token, "write * before the bracket")
@@ -113,6 +158,27 @@ class _Parser:
             return self._fault("a product needs a '*'", token, f"write {before.text}*{token.text}")
         return self._fault(f"unexpected {token.text!r}", token)
 
+    def _no_family(self, token: Token) -> TextError:
+        name = token.text
+        hint = suggestion(name, self.families.members) or (
+            f'declare variables as on."{name}[1..N]", and parameters as {name} = [1, 2]'
+        )
+        return self._fault(f"{name!r} is not a family, so it has no index", token, hint)
+
+    def _close(self, sign: str) -> None:
+        if not self._take(sign):
+            if sign == "]" and self._peek().kind == "end":
+                raise self._fault("a ']' is missing", self._peek())
+            raise self._unexpected()
+
+    def _comparison(self) -> Expr:
+        sides, relations = [self._sum()], []
+        while sign := self._take(*SIGNS):
+            relations.append(SIGNS[sign])
+            sides.append(self._sum())
+        self.is_short |= bool(relations)
+        return Chain(tuple(relations), tuple(sides)) if relations else sides[0]
+
     def _sum(self) -> Expr:
         terms = [self._product()]
         while sign := self._take("+", "-"):
@@ -123,17 +189,24 @@ class _Parser:
     def _product(self) -> Expr:
         top = [self._signed()]
         bottom: list[Expr] = []
-        while sign := self._take("*", "/"):
-            (top if sign == "*" else bottom).append(self._signed())
-        parts = [
-            Op("mul", tuple(side)) if len(side) > 1 else side[0] for side in (top, bottom) if side
-        ]
-        return Op("div", tuple(parts)) if bottom else parts[0]
+        depth = self.depth
+        while sign := self._take("*", "/", "%"):
+            if sign == "%":
+                self._descend()
+                top, bottom = [Op(REMAINDER, (_quotient(top, bottom), self._signed()))], []
+                self.is_short = True
+            else:
+                (top if sign == "*" else bottom).append(self._signed())
+        self.depth = depth
+        return _quotient(top, bottom)
 
-    def _signed(self) -> Expr:
+    def _descend(self) -> None:
         self.depth += 1
         if self.depth > MAX_NESTING:
             raise LimitError(f"the formula is nested deeper than the limit of {MAX_NESTING}")
+
+    def _signed(self) -> Expr:
+        self._descend()
         sign = self._take("+", "-")
         expr = self._signed() if sign else self._power()
         self.depth -= 1
@@ -146,18 +219,11 @@ class _Parser:
         raised = self._raised()
         return base if raised is None else Op("pow", (base, Num(raised)))
 
-    def _raised(self) -> float | None:
-        if self._peek().kind != "raised":
-            return None
-        self.at += 1
-        return float(self._peek(-1).text.translate(_LOWERED))
-
     def _atom(self) -> Expr:
         token = self._peek()
         if self._take("("):
-            inner = self._sum()
-            if not self._take(")"):
-                raise self._unexpected()
+            inner = self._comparison()
+            self._close(")")
             return inner
         if self._take("["):
             return self._concentration(token)
@@ -168,15 +234,29 @@ class _Parser:
         self.at += 1
         if token.text in _FUNCTIONS and self._take("("):
             return self._call(token)
+        if token.text in _LOOPS and self._take("("):
+            return self._loop(token)
+        if token.text in self.indices:
+            return Index(token.text)
+        if token.text in self.families.members:
+            return self._member(token)
         if token.text in self.names:
             return Sym(token.text)
+        if self._peek().text == "[" and self._peek().start == token.end:
+            raise self._no_family(token)
         if token.text in ("inf", "∞", "pi"):
             return Num(math.pi if token.text == "pi" else math.inf)
-        kind, known = ("function", _FUNCTIONS) if self._peek().text == "(" else ("name", self.names)
+        is_call = self._peek().text == "("
+        kind, known = ("function", [*_FUNCTIONS, *_LOOPS]) if is_call else ("name", self.names)
         raise self._fault(f"unknown {kind} {token.text!r}", token, suggestion(token.text, known))
 
     def _concentration(self, opening: Token) -> Expr:
         name, closing = self._peek(), self._peek(1)
+        if name.text in self.families.members and self.brackets:
+            self.at += 1
+            member = self._member(name)
+            self._close("]")
+            return Op(BRACKETS, (member,))
         if name.kind != "name" or closing.text != "]":
             if "]" not in self.text[opening.end :]:
                 raise self._fault("a ']' is missing", opening)
@@ -193,99 +273,133 @@ class _Parser:
         return Op(BRACKETS, (Sym(name.text),))
 
     def _call(self, token: Token) -> Expr:
-        name, args = _FUNCTIONS[token.text], [self._sum()]
+        name, args = _FUNCTIONS[token.text], [self._comparison()]
         while name in ("min", "max") and self._take(","):
-            args.append(self._sum())
-        if not self._take(")"):
-            raise self._unexpected()
+            args.append(self._comparison())
+        self._close(")")
         return Op("pow", (args[0], Num(0.5))) if name == "sqrt" else Op(name, tuple(args))
 
-    def _number(self) -> Expr:
-        token = self._peek()
-        self.at += 1
-        value = float(token.text)
-        power_of_ten = self._power_of_ten(token)
-        try:
-            if power_of_ten is not None:
-                value = float(f"1e{power_of_ten:.0f}")
-            units = self._units()
-            number = quantity(value, units, self.scale, self.thermal) if units else Num(value)
-        except (OverflowError, ZeroDivisionError, ValueError):
-            value = math.inf
-        if math.isinf(value) or (isinstance(number, Num) and not math.isfinite(number.value)):
-            raise self._fault("this number is too large", token, "for infinity, write inf")
-        return number
+    def _member(self, family: Token) -> Expr:
+        name = family.text
+        if not self._take("["):
+            hint = f"write sum({name}), or {name}[1] for one of it"
+            raise self._fault(f"{name!r} is a family", family, hint)
+        index = self._comparison()
+        self._close("]")
+        self.is_short = True
+        return Member(name, index, (family.start, self._peek(-1).end))
 
-    def _power_of_ten(self, token: Token) -> float | None:
-        """In 7×10^8 /M/s the unit belongs to the power, not to its exponent."""
-        start = self.at
-        exponent = self._exponent() if token.text == "10" else None
-        if exponent is None or exponent % 1 or self._peek().text in ("^", "**"):
-            self.at = start
-            return None
-        return exponent
-
-    def _exponent(self) -> float | None:
-        start = self.at
-        if not self._take("^", "**"):
-            return self._raised()
-        sign = self._take("-", "+")
-        if self._peek().kind != "number":
-            self.at = start
-            return None
-        self.at += 1
-        return float(sign + self._peek(-1).text)
-
-    def _units(self) -> list[tuple[str, float]]:
-        """The units after a number, as far as they go."""
-        units: list[tuple[str, float]] = []
-        while True:
-            start, first = self.at, self._peek()
-            if first.text == "1" and self._peek(1).text == "/" and not units:  # 5 1/s
-                self.at += 1
-            sign = self._take("/", "*")
-            word = self._peek()
-            if not self._reads_as_unit(word, sign, units, start):
-                self.at = start
-                return units
+    def _loop(self, function: Token) -> Expr:
+        """What follows `sum(` or `prod(`."""
+        operator, start, outer = _LOOPS[function.text], self.at, self.loops
+        self.is_short, self.loops, known = True, [], len(self.indices)
+        first, clause = self._peek(), self._first_for()
+        loop: Loop | Whole
+        if clause is not None:
+            # The ranges come last, but say which names in the body are indices.
+            self.at = clause
+            ranges = self._ranges()
+            end, self.at, self.loops = self.at, start, []
+            body = self._comparison()
+            if self.at != clause:
+                raise self._unexpected()
+            weight, self.at = 1 + (clause - start) // _TOKENS_OF_A_TERM, end
+            loop = Loop(operator, body, ranges, weight, tuple(self.loops))
+        elif first.text in self.families.members and self._peek(1).text == ")":
             self.at += 1
-            after = self._peek()
-            if after.text == "-" and after.start == word.end and self._peek(1).text in ("1", "2"):
-                power: float | None = -float(self._peek(1).text)  # M-1 s-1
-                self.at += 2
-            else:
-                power = self._exponent()
-            units.append(
-                (word.text, (1.0 if power is None else power) * (-1 if sign == "/" else 1))
-            )
+            loop = Whole(operator, first.text)
+        elif first.text in self.families.members and self._peek(1).text == "[":
+            each = self._slice()
+            if self._peek().text != ")":
+                raise self._no_loop(function)
+            loop = Loop(operator, Member(first.text, Index(each.index), each.span), (each,))
+        elif first.kind == "name" and self._peek(1).text == ")":
+            raise self._no_family(first)
+        else:
+            raise self._no_loop(function)
+        self._close(")")
+        del self.indices[known:]
+        self.loops = [*outer, loop]
+        return loop
 
-    def _reads_as_unit(
-        self, word: Token, sign: str, units: list[tuple[str, float]], start: int
-    ) -> bool:
-        if word.kind != "name" or self._peek(1).text == "(" or (sign == "*" and not units):
-            return False
-        if word.text in self.names and sign:
-            # A model may have its own `s` or `M`. Then "0.5 /s" is a rate, and "0.5 / s" is not.
-            slash = self._peek(-1)
-            spaced = not units and slash.start > self.tokens[start - 1].end
-            if sign == "*" or slash.end < word.start or not is_unit(word.text):
-                return False
-            if not (units or spaced):
-                if self._peek(1).kind == "end" and start == 1 and word.text not in ("RT", "kT"):
-                    number = self.tokens[0].text
-                    warn(
-                        f"in {self.text!r}, {word.text!r} is the model's own name; write "
-                        f"'{number} /{word.text}' for the unit, "
-                        f"or '{number} / {word.text}' to keep this"
-                    )
-                return False
-        if word.text in self.names and not sign and not units:
-            # "5 h" is a time, but "2 L" in the middle of an energy lacks its '*'.
-            whole = self.tokens[start - 1].start <= 1 and self._peek(1).text not in (
-                "*",
-                "+",
-                "-",
-                ")",
-            )
-            return (whole or word.text in ("RT", "kT")) and is_unit(word.text)
-        return is_unit(word.text)
+    def _no_loop(self, function: Token) -> TextError:
+        name = function.text
+        hint = f"as in {name}(a), or {name}(e[i]*a[i] for i in 1..N)"
+        return self._fault(f"{name}() takes a family, or a formula with `for`", function, hint)
+
+    def _first_for(self) -> int | None:
+        """Of the parenthesis that has just opened."""
+        depth = 0
+        for at in range(self.at, len(self.tokens)):
+            text = self.tokens[at].text
+            depth += (text in ("(", "[")) - (text in (")", "]"))
+            if depth < 0:
+                break
+            if text == "for" and depth == 0 and self.tokens[at + 1].kind == "name":
+                return at
+        return None
+
+    def _word(self, word: str) -> bool:
+        found = self._peek().text == word
+        self.at += found
+        return found
+
+    def _ranges(self) -> tuple[Range, ...]:
+        ranges: list[Range] = []
+        depth = self.depth
+        while self._word("for") or not ranges:
+            self._descend()
+            index = self._peek()
+            if index.kind != "name" or self._peek(1).text != "in":
+                raise self._fault("expected an index and its range", index, "as in i in 1..N")
+            if index.text in self.indices:
+                raise self._fault(f"{index.text!r} is already an index here", index)
+            self.at += 2
+            each = self._range(index.text)
+            self.indices.append(index.text)
+            ranges.append(each._replace(condition=self._comparison()) if self._word("if") else each)
+        if self._peek().text == ",":
+            raise self._fault("each range has its own `for`", self._peek())
+        self.depth = depth
+        return tuple(ranges)
+
+    def _range(self, index: str, one_will_do: bool = False) -> Range:
+        first = self._peek()
+        if first.text == "range" and self._peek(1).text == "(":
+            raise self._fault("a range is written 1..N, with both ends", first)
+        low = high = self._sum()
+        if self._take(".."):
+            high = self._sum()
+        elif not one_will_do:
+            raise self._fault("a range is written 1..N, with both ends", self._peek())
+        return Range(index, low, high, (first.start, self._peek(-1).end))
+
+    def _slice(self) -> Range:
+        """Of a[1..N], a[j in 1..N] or a[3]. Where it has no name, its index is ""."""
+        self.at += 2
+        index = self._peek().text if self._peek(1).text == "in" else ""
+        self.at += 2 * bool(index)
+        each = self._range(index, one_will_do=not index)
+        if self._peek().text == ",":
+            raise self._fault("a family has one index", self._peek(), "for a grid, use i*width + j")
+        self._close("]")
+        return each
+
+    def selection(self, indices: Indices) -> Selection:
+        name = self._peek()
+        if name.kind != "name" or self._peek(1).text != "[":
+            raise self._fault("expected a family and its range", name, "as in a[1..N]")
+        each = self._slice()
+        self._end()
+        rounds = Writer(self.text, self.families).rounds([each], indices)
+        return Selection(name.text, each.index, [found[each.index] for found in rounds], each.span)
+
+    def rounds(self) -> list[Indices]:
+        ranges = self._ranges()
+        self._end()
+        return Writer(self.text, self.families).rounds(ranges, {})
+
+
+def _quotient(top: list[Expr], bottom: list[Expr]) -> Expr:
+    parts = [Op("mul", tuple(side)) if len(side) > 1 else side[0] for side in (top, bottom) if side]
+    return Op("div", tuple(parts)) if bottom else parts[0]

@@ -1,0 +1,161 @@
+"""An energy that depends only on how many of some sites are 1, such as J*sum(a)^2.
+
+With n of them at 1, f(n) = Σ Δᵏf(0) · C(n, k), and C(n, k) is the sum of all products of k sites.
+So its terms follow from f alone, and a polynomial of degree d has none of more than d sites.
+"""
+
+import itertools
+import math
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+from bridge.model.components import Pattern
+from bridge.syntax.comparisons import decided
+from converters.network.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Num,
+    Op,
+    Sym,
+    add,
+    mul,
+    names_in,
+    number,
+    rewrite,
+    substitute,
+    walk,
+)
+
+COUNT = Sym("#count")
+_MAX_DEGREE = 8
+
+
+class OfCount(NamedTuple):
+    sites: frozenset[str]
+    formula: Expr
+    """With `COUNT` for their sum."""
+
+    def at(self, count: int) -> Expr:
+        value = decided(substitute(self.formula, {COUNT.name: Num(float(count))}, tidy=True))
+        is_plain = all(
+            isinstance(node, Op) or (isinstance(node, Num) and node.unit is None)
+            for node in walk(value)
+        )
+        return Num(result) if is_plain and math.isfinite(result := number(value, {})) else value
+
+
+def of_count(formula: Expr, variables: Collection[str]) -> OfCount | None:
+    """The formula as a function of one sum, if that is the only way that it names variables."""
+    groups: list[frozenset[str] | None] = []
+
+    def counted(node: Expr) -> Expr | None:
+        parts = _linear(node, variables)
+        if parts is None:
+            return None
+        constant = add(*parts.pop(None, []))
+        if not parts:
+            return node
+        slopes = {add(*each) for each in parts.values()}
+        groups.append(frozenset(map(str, parts)) if len(slopes) == 1 else None)
+        return constant + slopes.pop() * COUNT
+
+    rewritten = rewrite(formula, counted)
+    sites = groups[0] if len(set(groups)) == 1 else None
+    return None if sites is None else OfCount(sites, rewritten)
+
+
+def _linear(expr: Expr, variables: Collection[str]) -> dict[str | None, list[Expr]] | None:
+    """The parts of each variable's coefficient, and under None those of the constant."""
+    if isinstance(expr, Sym) and expr.name in variables:
+        return {expr.name: [ONE]}
+    args = expr.args if isinstance(expr, Op) else ()
+    varying = [i for i, arg in enumerate(args) if any(n in variables for n in names_in(arg))]
+    if not varying:
+        return {None: [expr]}
+    match expr:
+        case Op("add"):
+            total: dict[str | None, list[Expr]] = {}
+            for arg in args:
+                parts = _linear(arg, variables)
+                if parts is None:
+                    return None
+                for name, each in parts.items():
+                    total.setdefault(name, []).extend(each)
+            return total
+        case Op("neg"):
+            factor: Expr = Num(-1.0)
+        case Op("mul") if len(varying) == 1:
+            factor = mul(*args[: varying[0]], *args[varying[0] + 1 :])
+        case Op("div", (_, bottom)) if varying == [0]:
+            factor = ONE / bottom
+        case _:
+            return None
+    parts = _linear(args[varying[0]], variables)
+    return parts and {name: [factor * part for part in each] for name, each in parts.items()}
+
+
+def powers_in(formula: Expr) -> list[Expr] | None:
+    """The coefficients of 1, n, n², …, if the formula is a polynomial in the count."""
+    if COUNT.name not in names_in(formula):
+        return [formula]
+    match formula:
+        case Sym():
+            return [ZERO, ONE]
+        case Op("add" | "mul" as name, args):
+            pass
+        case Op("neg", (inner,)):
+            name, args = "mul", (Num(-1.0), inner)
+        case Op("div", (top, bottom)) if COUNT.name not in names_in(bottom):
+            name, args = "mul", (top, ONE / bottom)
+        case Op("pow", (base, Num(power))) if power in range(1, _MAX_DEGREE + 1):
+            name, args = "mul", (base,) * int(power)
+        case _:
+            return None
+    total: list[Expr] = [ONE if name == "mul" else ZERO]
+    for arg in args:
+        other = powers_in(arg)
+        if other is None:
+            return None
+        if name == "add":
+            total = [x + y for x, y in itertools.zip_longest(total, other, fillvalue=ZERO)]
+        else:
+            total = [
+                add(*(x * other[m - i] for i, x in enumerate(total) if 0 <= m - i < len(other)))
+                for m in range(len(total) + len(other) - 1)
+            ]
+        if len(total) > _MAX_DEGREE + 1:
+            return None
+    return total
+
+
+def differences_of_powers(powers: Sequence[Expr]) -> Iterator[Expr]:
+    """Δᵏf(0) for k = 0, 1, …, from a polynomial's coefficients."""
+    for k in range(len(powers)):
+        weights = (sum(_weight(k, j) * j**m for j in range(k + 1)) for m in range(len(powers)))
+        yield add(*(c * weight for c, weight in zip(powers, weights)))
+
+
+def differences_of_values(values: Sequence[Expr]) -> Iterator[Expr]:
+    """Δᵏf(0) for k = 0, 1, …, from f(0), f(1), …"""
+    present = [(j, value) for j, value in enumerate(values) if value != ZERO]
+    for k in range(len(values)):
+        yield add(*(value * _weight(k, j) for j, value in present if j <= k))
+
+
+def _weight(k: int, j: int) -> int:
+    return math.comb(k, j) * (-1 if (k - j) % 2 else 1)
+
+
+def runs_of(counts: Sequence[int]) -> list[tuple[int, int]]:
+    """The first and the last of each run of consecutive counts."""
+    runs = (list(run) for _, run in itertools.groupby(enumerate(counts), lambda e: e[1] - e[0]))
+    return [(run[0][1], run[-1][1]) for run in runs]
+
+
+def patterns_between(sites: Sequence[str], low: int, high: int) -> Iterator[Pattern]:
+    """Together they match the states in which from `low` to `high` of the sites are 1."""
+    for zeros in itertools.combinations(sites, len(sites) - high):
+        rest = [name for name in sites if name not in zeros]
+        for ones in itertools.combinations(rest, low):
+            yield Pattern(frozenset(ones), frozenset(zeros))
