@@ -62,9 +62,11 @@ class _Reader:
         return expr
 
     def _on(self, rate: Stated, variable: str | None = None) -> Expr:
-        key = rate.key
-        expr = self._formula(key, rate.value, indices=rate.indices)
-        if variable and rate.indices:  # sum(a) counts the other sites, as this one is empty
+        key, value, indices = rate
+        if "" in indices and "i" not in self.scope.kinds:  # the index of "a[1..N]" has no name
+            indices = {"i": indices[""]}
+        expr = self._formula(key, value, indices=indices)
+        if variable and indices:  # sum(a) counts the other sites, as this one is empty
             expr = substitute(expr, {variable: ZERO}, tidy=True)
         if variable in names_in(expr):
             raise self.document.fault(

@@ -15,7 +15,7 @@ from bridge.model.sites import numbered, read_state, rounds_of
 from bridge.model.steps import DrivenStep, cases_of, whole_range
 from bridge.model.volumes import Volumes
 from bridge.syntax.equation import parse_equation
-from bridge.syntax.families import Indices
+from bridge.syntax.families import Indices, where
 from converters.errors import InputError, LimitError
 from converters.network.expression import ONE
 from converters.network.identifiers import Namer
@@ -77,11 +77,12 @@ def _moves(
     unknown = complex_.ordered(sets.variables - before.variables)
     with document.at(*key, "from"):
         if _state(complex_, before) is None:
-            raise InputError("`from` matches no allowed state")
+            raise InputError(f"`from` matches no allowed state{where(indices)}")
     with document.at(*key, "to"):
         if not changed:
             raise InputError(
-                "`to` changes nothing. What leaves a copy as it is belongs in [reactions]"
+                f"`to` changes nothing{where(indices)}. "
+                "What leaves a copy as it is belongs in [reactions]"
             )
         if len(unknown) > MAX_OPEN_VARIABLES:
             raise LimitError(
@@ -101,7 +102,9 @@ def _moves(
             if _state(complex_, case.before, *case.blocked_after) is not None
         ]
         if not cases:
-            raise InputError("`to` leads to a forbidden state, from each state that `from` matches")
+            raise InputError(
+                f"`to` leads to a forbidden state{where(indices)}, whatever the other variables are"
+            )
         return replace(step, uptake=tuple(_uptake(complex_, cases)))
 
 

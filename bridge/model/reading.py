@@ -200,4 +200,7 @@ def _merged(earlier: Document, later: Document) -> Document:
 def _identity(entry: Any) -> Any:
     if not isinstance(entry, Mapping):
         return entry
-    return entry.get("name") or ((entry["from"], entry.get("to")) if "from" in entry else entry)
+    # Two driven steps between the same states may well be two enzymes.
+    is_transition = "from" in entry and "k" not in entry
+    ends = entry.get("from"), entry.get("to"), entry.get("for")
+    return entry.get("name") or (ends if is_transition else entry)

@@ -54,7 +54,6 @@ def _family(scope: Scope, key: Key, value: Any) -> Iterator[tuple[str, Stated]]:
         scope.declare(key, FAMILY, family)
     if isinstance(value, list) and len(value) != len(values):
         raise InputError(f"there are {len(values)} sites, but the list has {len(value)} on rates")
-    index = index or ("" if "i" in scope.kinds else "i")
     for place, each in enumerate(values):
         members[each] = f"{family}{each}"
         rate = value[place] if isinstance(value, list) else value

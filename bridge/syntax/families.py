@@ -71,9 +71,9 @@ class Chain(Expr):
 
 
 class Range(NamedTuple):
-    """`index in low..high if condition`."""
+    """`name in low..high if condition`."""
 
-    index: str
+    name: str
     low: Expr
     high: Expr
     span: Span
@@ -166,7 +166,7 @@ class Writer:
             return
         first, rest = ranges[0], ranges[1:]
         for value in self._values(first, indices, 1 if rest else weight):
-            inner = {**indices, first.index: value}
+            inner = {**indices, first.name: value}
             if first.condition is None or self.whole(first.condition, inner, first.span):
                 yield from self._rounds(rest, inner, weight)
 
@@ -215,7 +215,7 @@ class Writer:
             has = f"has no {index}" if low < index < high else f"goes from {low} to {high}"
             is_past = "+" in self.text[slice(*span)] and (low, high) == (1, index - 1)
             hint = f"round a ring, the next is {family}[i % {high} + 1]" * is_past
-            cause = f"{family}[{index}] is out of range{_where(indices)}: {family} {has}"
+            cause = f"{family}[{index}] is out of range{where(indices)}: {family} {has}"
             raise TextError(cause, self.text, *span, hint)
         return members[index]
 
@@ -227,7 +227,7 @@ class Writer:
                 raise
             raise TextError(str(error), self.text, *span) from None
         if not (math.isfinite(value) and abs(value - round(value)) < 1e-9):
-            cause = f"an index is a whole number, but this is {value:g}{_where(indices)}"
+            cause = f"an index is a whole number, but this is {value:g}{where(indices)}"
             hint = "floor() rounds down" * math.isfinite(value)
             raise TextError(cause, self.text, *span, hint)
         return round(value)
@@ -260,6 +260,7 @@ def _gathered(operator: str, parts: list[Expr]) -> Expr:
     return parts[0] if parts else ZERO if operator == "add" else ONE
 
 
-def _where(indices: Indices) -> str:
+def where(indices: Indices) -> str:
+    """For a message."""
     values = ", ".join(f"{name} = {value}" for name, value in indices.items() if name)
     return f" where {values}" if values else ""

@@ -46,7 +46,7 @@ class Selection(NamedTuple):
     """Some of a family, as in a[1..N]."""
 
     family: str
-    index: str
+    index_name: str
     """The j of a[j in 1..N], or ""."""
     values: list[int]
     span: Span
@@ -312,7 +312,7 @@ class _Parser(Numbers):
             each = self._slice()
             if self._peek().text != ")":
                 raise self._no_loop(function)
-            loop = Loop(operator, Member(first.text, Index(each.index), each.span), (each,))
+            loop = Loop(operator, Member(first.text, Index(each.name), each.span), (each,))
         elif first.kind == "name" and self._peek(1).text == ")":
             raise self._no_family(first)
         else:
@@ -392,7 +392,7 @@ class _Parser(Numbers):
         each = self._slice()
         self._end()
         rounds = Writer(self.text, self.families).rounds([each], indices)
-        return Selection(name.text, each.index, [found[each.index] for found in rounds], each.span)
+        return Selection(name.text, each.name, [found[each.name] for found in rounds], each.span)
 
     def rounds(self) -> list[Indices]:
         ranges = self._ranges()

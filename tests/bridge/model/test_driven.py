@@ -47,6 +47,7 @@ def test_a_step_is_blocked_only_where_it_would_end_in_a_forbidden_state():
     ("step", "exchange"),
     [
         ('from = { a = 0 }\nto = { a = 1 }\nk = "1e6 /M/s"', ([1], [0])),
+        ("from = { a = 1 }\nto = { a = 0 }\nk = 1\nconverts = true", ([0], [0])),
         ('from = { a = 1 }\nto = { a = 0 }\nk = "3 /s * [ATP]/(1 mM + [ATP])"', ([0], [1])),
     ],
 )
