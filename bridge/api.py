@@ -142,16 +142,21 @@ def simulate(
 
 
 def equilibrium(
-    model: Any, scan: ScanArgument = None, states: bool = False, *, units: str | None = None
+    model: Any,
+    scan: ScanArgument = None,
+    states: bool = False,
+    *,
+    units: str | None = None,
+    outputs: Sequence[str] | None = None,
 ) -> xr.Dataset:
     """Exact Boltzmann averages of the variables and observables, summed over the copies.
 
-    Each ligand is held at its initial amount. `scan` and `units` are as in `simulate`. `states`
-    adds each state's `free_energy` (kcal/mol) and `probability`.
+    Each ligand is held at its initial amount. `scan`, `units` and `outputs` are as in `simulate`.
+    `states` adds each state's `free_energy` (kcal/mol) and `probability`.
     """
     from bridge.thermodynamics.equilibrium import equilibrium_of
 
-    return equilibrium_of(load(model), scan, states, units)
+    return equilibrium_of(load(model), scan, states, units, outputs)
 
 
 def check(model: Any, tolerance: float = 0.05) -> Report:

@@ -259,6 +259,7 @@ def equilibrium(
     states: Annotated[
         bool, Option("--states", help="List each state's free energy and probability.")
     ] = False,
+    outputs: Annotated[str | None, Option(metavar="A,B", help="The columns to keep.")] = None,
     units: shared.Units = None,
     settings: shared.Settings = None,
     csv: shared.Csv = None,
@@ -268,7 +269,8 @@ def equilibrium(
     from bridge.views.tables import write_averages, write_states
 
     model = loaded(source, settings, csv, plot)
-    result = bridge.equilibrium(model, scan, states, units=units)
+    names = [name.strip() for name in outputs.split(",")] if outputs else None
+    result = bridge.equilibrium(model, scan, states, units=units, outputs=names)
     if csv or not plot:
         with output(csv) as stream:
             if states:
@@ -278,7 +280,7 @@ def equilibrium(
             else:
                 write_averages(result, stream)
     if plot:
-        bridge.plot(result, plot)
+        bridge.plot(result, plot, names)
 
 
 @app.command("show")

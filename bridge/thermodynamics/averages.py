@@ -11,24 +11,32 @@ from bridge.model.bit_masks import States, matching
 from bridge.model.components import Complex, Pattern, Term
 from bridge.model.elimination import (
     MAX_CELLS,
+    Counting,
     Distribution,
     Factor,
+    Power,
     Table,
     TooWideError,
     forbidding,
 )
+from bridge.model.elimination.counting import too_many_counts
 from bridge.model.energy import Energy
 from bridge.model.model import Model
 from bridge.model.steps import indicator
 from bridge.thermodynamics.count_formulas import CountFormula
 from converters.errors import InputError, LimitError, UnsupportedError, abridged
-from converters.network.expression import Expr, Op, evaluate, names_in
+from converters.network.expression import Expr, Op, evaluate, factors_of, names_in, product_of
 
 _LOG_OF_NONE = -2000.0
 """Stands for ln 0. The weight of a bound ligand is then exactly 0, while the −p that offsets
 a +p, as in lac's loop, still cancels."""
 
 _LARGEST_TABLE = 12
+_QUICK = 1 << 23
+"""Additions."""
+_HIGHEST_DEGREE = 4
+"""A higher power of a sum with both signs would lose too many digits."""
+_TERMS_FOR_A_SITE = 8
 _MORE_WIDTH = 8
 """How much wider an elimination may grow for the sake of a formula, before counts cost less."""
 
@@ -119,10 +127,41 @@ class Ensemble:
             except LimitError:
                 raise error from None
 
-    def _by_counts(self, formula: Expr) -> Table:
+    def _carrying(
+        self, formula: Expr, powers: Sequence[Power] = ()
+    ) -> tuple[CountFormula, Counting]:
         counted = CountFormula(formula, self.complex.on, self.values, self.points)
-        counts, probabilities = self.distribution.of_counts(counted.counts)
-        values = np.where(probabilities > 0, counted.at(counts), 0)
+        return counted, self.distribution.carrying(counted.counts, powers)
+
+    def _cheapest(self, formula: Expr) -> tuple[CountFormula, Counting]:
+        """Counts come first, as they lose no digits. Sums that only multiply can go as powers."""
+        ways = []
+        with contextlib.suppress(TooWideError):
+            ways.append(self._carrying(formula))
+        if not ways or ways[0][1].work * self.points > _QUICK:
+            with contextlib.suppress(TooWideError):
+                ways.append(self._carrying(*self._powers_in(formula)))
+        if not ways:
+            raise too_many_counts()
+        return min(ways, key=lambda way: way[1].work)
+
+    def _powers_in(self, formula: Expr) -> tuple[Expr, list[Power]]:
+        """The rest of a product, and its factors that are low powers of sums of few terms."""
+        rest, powers = factors_of(formula), list[Power]()
+        for base, exponent in list(rest.items()):
+            sites = len(self._group(base))
+            left = _HIGHEST_DEGREE - sum(each.degree for each in powers)
+            if sites > 1 and exponent in range(1, left + 1):
+                with contextlib.suppress(LimitError):
+                    terms = self._products(base)
+                    if len(terms) <= _TERMS_FOR_A_SITE * sites:
+                        powers.append(Power(terms, int(rest.pop(base))))
+        return product_of(rest), powers
+
+    def _by_counts(self, formula: Expr) -> Table:
+        counted, counting = self._cheapest(formula)
+        probabilities = self.distribution.joint(counting)
+        values = np.where(probabilities != 0, counted.at(counting.values), 0)
         if not np.isfinite(values).all():
             raise InputError(
                 "a formula over variables is averaged state by state, and this one overflows or "
@@ -145,12 +184,14 @@ class Ensemble:
         total: Table = weighted.reshape(self.points, -1).sum(axis=1)
         return total
 
-    def _by_products(self, formula: Expr) -> Table:
+    def _products(self, formula: Expr) -> list[Factor]:
         first = {name: value[0] for name, value in self.values.items()}
-        total = np.zeros(self.points)
-        for pattern, coefficient in Energy(self.complex.variables, (), first).products(formula):
-            total += evaluate(coefficient, self.values) * self.probability(pattern)
-        return total
+        products = Energy(self.complex.variables, (), first).products(formula)
+        return [Factor(pattern, evaluate(each, self.values)) for pattern, each in products]
+
+    def _by_products(self, formula: Expr) -> Table:
+        parts = (size * self.probability(pattern) for pattern, size in self._products(formula))
+        return sum(parts, np.zeros(self.points))
 
     def probability(self, pattern: Pattern) -> Table:
         home = self.plan.home(pattern.variables)

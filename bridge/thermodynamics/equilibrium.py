@@ -17,7 +17,7 @@ from bridge.model.scans import Axis, ScanArgument, axes_of, settings_of
 from bridge.model.states import allowed_states
 from bridge.thermodynamics.averages import Ensemble, refuse_driven
 from bridge.thermodynamics.depletion import Shortage, depleted_pools, warn_of
-from converters.errors import InputError, UnsupportedError, collected_warnings, warn
+from converters.errors import InputError, UnsupportedError, collected_warnings, unknown, warn
 from converters.network.definitions import in_order
 from converters.network.expression import Sym, evaluate
 from converters.version import __version__
@@ -36,15 +36,21 @@ class _Part(NamedTuple):
 
 
 def equilibrium_of(
-    model: Model, scan: ScanArgument = None, states: bool = False, units: str | None = None
+    model: Model,
+    scan: ScanArgument = None,
+    states: bool = False,
+    units: str | None = None,
+    outputs: Sequence[str] | None = None,
 ) -> xr.Dataset:
     if not model.complexes:
         raise InputError(
             f"{model.name} has no complex, so it has no Boltzmann averages; `import` finds the "
             "complexes in a reaction network"
         )
+    if outputs and states:
+        raise InputError("ask for some outputs or for the table of states, not for both")
     refuse_driven(model, "For its steady state, use `run --method ode` with a long --until")
-    axes = axes_of(model, scan)
+    axes = axes_of(model, scan, resizing=True)
     check_tallies(model)
     shortages: list[Shortage] = []
     with collected_warnings() as said:  # each point of a scan would say the same
@@ -65,6 +71,10 @@ def equilibrium_of(
         values = [part.averages.get(name, np.full(part.points, np.nan)) for part in parts]
         unit = {"units": units} if any(name in part.amounts for part in parts) else {}
         data[name] = dims, np.concatenate(values).reshape(shape), unit
+    readouts = model.readouts
+    variables = [name for name in data if name not in readouts]
+    if outputs:
+        data = _chosen(data, [outputs] if isinstance(outputs, str) else outputs)
     if states:
         for name in {"state", "complex", "free_energy", "probability"}.intersection([*data, *dims]):
             raise UnsupportedError(
@@ -94,8 +104,16 @@ def equilibrium_of(
         "model": model.name,
         "gibbsbridge": __version__,
         "observables": list(model.observables),
+        "variables": variables,
     }
     return xr.Dataset(data, coords, attrs)
+
+
+def _chosen(data: dict[str, Any], outputs: Sequence[str]) -> dict[str, Any]:
+    for name in outputs:
+        if name not in data:
+            raise InputError(unknown("variable or observable", name, data))
+    return {name: data[name] for name in outputs}
 
 
 def _alike(model: Model, axes: Sequence[Axis]) -> Iterator[list[Model]]:
@@ -107,9 +125,12 @@ def _alike(model: Model, axes: Sequence[Axis]) -> Iterator[list[Model]]:
         )
         return [*complexes, each.observables, each.values.keys()]
 
-    models = (model.with_values(each) if each else model for each in settings_of(axes))
+    if not axes:
+        yield [model]
+        return
+    models = map(model.with_values, settings_of(axes))
     for _, alike in itertools.groupby(models, shape):
-        yield from _batches(alike) if axes else [list(alike)]
+        yield from _batches(alike)
 
 
 def _batches(models: Iterator[Model]) -> Iterator[list[Model]]:

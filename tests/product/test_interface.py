@@ -20,7 +20,7 @@ SIGNATURES = {
     "simulate": "model, until, points=201, engine=None, method=None, runs=1, seed=None, jobs=None, "
     "*, scan=None, summary=False, outputs=None, form=None, executor=None, progress=None, "
     "units=None",
-    "equilibrium": "model, scan=None, states=False, *, units=None",
+    "equilibrium": "model, scan=None, states=False, *, units=None, outputs=None",
     "statistics": "result, burn_in=None",
     "check": "model, tolerance=0.05",
     "recover": "source, repair=False, tolerance=0.05, *, driven=False",
@@ -42,7 +42,7 @@ FLAGS = {
     "--below --set",
     "import": "--output -o --repair --tolerance --json --set --driven",
     "check": "--tolerance --json --set",
-    "equilibrium": "--scan --states --set --output -o --plot --units",
+    "equilibrium": "--scan --states --set --output -o --plot --units --outputs",
     "show": "--set --plot --graph",
     "compare": "--until --points --method --runs --seed --jobs --engines --set --plot",
     "examples": "",

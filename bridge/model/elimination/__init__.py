@@ -12,16 +12,18 @@ from bridge.model.elimination.cliques import (
     TooWideError,
     forbidding,
 )
-from bridge.model.elimination.counting import Count, CountFactor
+from bridge.model.elimination.counting import Count, CountFactor, Counting, Power
 from bridge.model.elimination.distribution import Distribution, log_count, lowest_state
 
 __all__ = [
     "MAX_CELLS",
     "Count",
     "CountFactor",
+    "Counting",
     "Distribution",
     "Elimination",
     "Factor",
+    "Power",
     "Table",
     "TooWideError",
     "forbidding",

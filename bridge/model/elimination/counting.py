@@ -1,7 +1,8 @@
 """An elimination that carries counts along, such as how many sites are bound.
 
 Each table gains an axis for each count, and multiplying two tables convolves those axes. A table
-is (point, state of the clique, *counts).
+is (point, state of the clique, *counts, *powers). The axis of a power S^d holds the series of
+exp(t·S) up to t^d, which multiplies in the same way, and is short whatever values S takes.
 """
 
 import functools
@@ -31,6 +32,13 @@ class CountFactor(NamedTuple):
     log_weight: Callable[[Mapping[Count, Table]], Table]
 
 
+class Power(NamedTuple):
+    """Of a sum, whose terms are given as factors are."""
+
+    terms: Sequence[Factor]
+    degree: int
+
+
 @dataclass(eq=False)
 class _Node:
     """A table to be: a clique's own, a product of two, or one with a variable summed out."""
@@ -48,10 +56,13 @@ class _Node:
 class Counting:
     """The steps are laid out first, so that a sum too large is refused before it starts."""
 
-    def __init__(self, plan: Elimination, counts: Sequence[Count]) -> None:
+    def __init__(
+        self, plan: Elimination, counts: Sequence[Count], powers: Sequence[Power] = ()
+    ) -> None:
         if len(counts) > MAX_COUNTS:
             raise too_many_counts()
-        self.plan = plan
+        self.plan, self._powers = plan, powers
+        self._series = tuple(each.degree + 1 for each in powers)
         gains = [plan.tables((Factor(*each) for each in count), 1) for count in counts]
         self._offsets: dict[str, Any] = {}
         self._nodes: list[_Node] = []
@@ -59,17 +70,17 @@ class Counting:
         least = np.zeros(len(counts))
         waiting: dict[str | None, list[_Node]] = {}
         for name, clique in plan.cliques.items():
-            gain = np.array([each[name].ravel() for each in gains])
+            gain = np.array([each[name].ravel() for each in gains]).reshape(-1, 1 << len(clique))
             least += gain.min(axis=1)
             self._offsets[name] = (gain - gain.min(axis=1, keepdims=True)).astype(np.int64)
             shape = tuple((self._offsets[name].max(axis=1) + 1).tolist())
-            own = self._add(_Node(1 << len(clique), shape, name))
+            own = self._add(_Node(1 << len(clique), shape + self._series, name))
             whole = self._product([own, *waiting.pop(name, [])])
             parent = clique[1] if len(clique) > 1 else None
             rows = 1 << len(plan.cliques[parent]) if parent else 1
             message = self._add(_Node(rows, whole.shape, name, (whole,)))
             waiting.setdefault(parent, []).append(message)
-        shape = self._product(waiting[None]).shape
+        shape = self._product(waiting[None]).shape[: len(counts)]
         self._check(1)
         self.values: dict[Count, Table] = {
             count: (low + grid)[None]
@@ -95,6 +106,7 @@ class Counting:
         filled = math.prod(small.shape)
         self.work += large.cells * (filled if small.parts else min(filled, small.rows))
         shape = tuple(a + b - 1 for a, b in zip(small.shape, large.shape))
+        shape = shape[: len(shape) - len(self._series)] + self._series
         return self._add(_Node(small.rows, shape, parts=(small, large)))
 
     def _check(self, points: int, keep: bool = False) -> None:
@@ -107,7 +119,7 @@ class Counting:
     ) -> tuple[Table, dict[_Node, Table]]:
         """The tables, and the logarithm that the last one was scaled down by."""
         self._check(points, keep)
-        own, scale = self.plan.tables(factors, points), np.zeros(points)
+        own, scale = self._own(factors, points), np.zeros(points)
         tables: dict[_Node, Table] = {}
         for node in self._nodes:
             parts = [tables[part] if keep else tables.pop(part) for part in node.parts]
@@ -120,12 +132,31 @@ class Counting:
             table = tables[node] = np.full((points, node.rows, *node.shape), -np.inf)
             if not parts:
                 where = (slice(None), np.arange(node.rows), *self._offsets[node.name])
-                table[where] = own[node.name].reshape(points, -1)
+                table[where] = own[node.name]
                 continue
             for turn, (cell, window) in enumerate(_windows(*parts)):
-                product = parts[0][cell] + parts[1]
+                fitting = tuple(map(slice, table[window].shape))  # a series is cut at its degree
+                product = parts[0][cell] + parts[1][fitting]
                 table[window] = combine(table[window], product) if turn else product
         return scale, tables
+
+    def _own(self, factors: Iterable[Factor], points: int) -> dict[str, Table]:
+        """Each clique's log weights, as (point, state, *powers)."""
+        own = {n: t.reshape(points, -1) for n, t in self.plan.tables(factors, points).items()}
+        for index, power in enumerate(self._powers):
+            orders = np.arange(power.degree + 1)
+            factorials = np.maximum(orders, 1).cumprod()
+            for name, gain in self._gains(power, points).items():
+                # Above its least, so that it has a logarithm.
+                gain = (gain - gain.min(axis=1, keepdims=True)).reshape(
+                    points, -1, *(1,) * (index + 1)
+                )
+                with np.errstate(divide="ignore"):
+                    own[name] = own[name][..., None] + np.log(gain**orders / factorials)
+        return own
+
+    def _gains(self, power: Power, points: int) -> dict[str, Table]:
+        return {n: t.reshape(points, -1) for n, t in self.plan.tables(power.terms, points).items()}
 
     def _rows_above(self, name: str) -> Any:
         """For each state of the parent's clique, the row of this variable's message."""
@@ -153,10 +184,27 @@ class Counting:
     def joint(
         self, factors: Iterable[Factor], overall: Iterable[CountFactor], points: int
     ) -> tuple[Table, Table]:
-        """ln Z, and the probabilities of the counts, as (point, *counts)."""
+        """ln Z, and the probabilities of the counts, as (point, *counts).
+
+        With powers, each probability comes times their product's average at those counts.
+        """
         scale, tables = self._upward(factors, points, np.logaddexp, keep=False)
-        log_z, probabilities = self._top(tables[self._nodes[-1]], overall, np.logaddexp)
-        return scale + log_z, probabilities
+        table = tables[self._nodes[-1]]
+        alone = table[(..., *(0,) * len(self._powers))]
+        log_z, probabilities = self._top(alone, overall, np.logaddexp)
+        below = np.where(np.isfinite(alone), alone, 0)
+        series = np.exp(table - below.reshape(*alone.shape, *(1,) * len(self._powers)))[:, 0]
+        for power in reversed(self._powers):
+            least = sum(gain.min(axis=1) for gain in self._gains(power, points).values())
+            least, degree = np.reshape(least, (-1, *(1,) * (series.ndim - 2))), power.degree
+            series = np.sum(
+                [
+                    series[..., k] * math.perm(degree, k) * least ** (degree - k)
+                    for k in range(degree + 1)
+                ],
+                axis=0,
+            )
+        return scale + log_z, probabilities * series
 
     def marginals(
         self,

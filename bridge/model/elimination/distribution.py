@@ -7,7 +7,7 @@ import numpy as np
 
 from bridge.model.components import Pattern, Term
 from bridge.model.elimination.cliques import Elimination, Factor, Table, TooWideError, forbidding
-from bridge.model.elimination.counting import Count, CountFactor, Counting
+from bridge.model.elimination.counting import Count, CountFactor, Counting, Power
 from bridge.model.elimination.equal_sites import counted
 
 _CHEAP = 1 << 14
@@ -53,8 +53,8 @@ class Distribution:
     def _counts(self, more: Iterable[Count] = ()) -> list[Count]:
         return list(dict.fromkeys([*(c for each in self.overall for c in each.counts), *more]))
 
-    def _counting(self, plan: Elimination, more: Iterable[Count] = ()) -> Counting:
-        return Counting(plan, self._counts(more))
+    def _counting(self, plan: Elimination) -> Counting:
+        return Counting(plan, self._counts())
 
     def plan_with(self, groups: Iterable[Term] = (), counts: Iterable[Count] = ()) -> Elimination:
         """An order in which each of these groups, too, lies in one clique."""
@@ -75,10 +75,13 @@ class Distribution:
             return self._counting(plan).marginals(self.factors, self.overall, self.points)
         return plan.marginals(self.factors, self.points)
 
-    def of_counts(self, counts: Sequence[Count]) -> tuple[Mapping[Count, Table], Table]:
-        """The values that these counts take, and the probability of each combination."""
-        counting = self._counting(self.plan_with(counts=counts), counts)
-        return counting.values, counting.joint(self.factors, self.overall, self.points)[1]
+    def carrying(self, counts: Sequence[Count], powers: Sequence[Power] = ()) -> Counting:
+        groups = (term.pattern.variables for power in powers for term in power.terms)
+        return Counting(self.plan_with(groups, counts), self._counts(counts), powers)
+
+    def joint(self, counting: Counting) -> Table:
+        """As in `Counting.joint`."""
+        return counting.joint(self.factors, self.overall, self.points)[1]
 
     def likeliest(self) -> frozenset[str] | None:
         """At the first point; None if no state is allowed."""
