@@ -34,13 +34,17 @@ def plot(
         if name not in first:
             raise InputError(unknown("output", name, map(str, first)))
     if "time" in first.dims:
-        figure = _time_courses(series, list(names or _usual(first)))
+        figure = _time_courses(series, list(names or _fewer(first, _usual(first))))
     else:
         figure = _averages(
             first,
             list(
                 names
-                or (["free_energy", "probability"] if "state" in first.dims else map(str, first))
+                or (
+                    ["free_energy", "probability"]
+                    if "state" in first.dims
+                    else _fewer(first, list(map(str, first)))
+                )
             ),
         )
     figure.suptitle(
@@ -51,6 +55,13 @@ def plot(
         )
     )
     return saved(figure, path)
+
+
+def _fewer(result: xr.Dataset, names: list[str]) -> list[str]:
+    """A large family's sites would crowd out the observables that sum them up."""
+    variables = set(result.attrs.get("variables", []))
+    others = [name for name in names if name not in variables]
+    return others if others and len(names) - len(others) > _MOST_PANELS else names
 
 
 def _usual(result: xr.Dataset) -> list[str]:

@@ -3,16 +3,26 @@
 import numpy as np
 
 from bridge.forms.kinetics import step_rates
-from bridge.model.components import Complex
+from bridge.model.components import Complex, Term
 from bridge.model.model import Model
 from bridge.model.states import size_in_words
 from bridge.model.steps import indicator
 from bridge.syntax.columns import aligned
+from bridge.views.short_forms import (
+    driven_in_words,
+    has_families,
+    in_runs,
+    like_terms,
+    stated_forbidden,
+    written_energy,
+)
 from converters.errors import abridged
 from converters.network import Network
 from converters.network.expression import number, show
 
 _MOST_ROWS = 40
+_MOST_LISTED = 8
+_WIDEST = 160
 
 
 def summary_of(model: Model) -> str:
@@ -52,7 +62,7 @@ def summary_of(model: Model) -> str:
 
 def _complex(model: Model, complex_: Complex) -> list[str]:
     rows = [
-        ["variables", f"{len(complex_.on)}: {abridged(complex_.on, 24)}"],
+        ["variables", f"{len(complex_.on)}: {abridged(in_runs(model, complex_.on), 24)}"],
         ["allowed states", size_in_words(complex_)],
         ["copies", f"{model.copies(complex_):g}"],
     ]
@@ -67,12 +77,16 @@ def _complex(model: Model, complex_: Complex) -> list[str]:
                 f"ln({f'{fraction:.4g} ' * (fraction != 1)}[{ligand.species}])",
             ]
         )
-    if complex_.forbidden:
-        rows.append(
-            ["forbidden", abridged((show(indicator(complex_, p)) for p in complex_.forbidden), 8)]
-        )
+    if has_families(model, complex_):
+        rows += _listed("energy", written_energy(model, complex_))
+    rows += _listed("exclusive", [abridged(in_runs(model, e), 12) for e in complex_.exclusive])
+    if forbidden := stated_forbidden(complex_):
+        shown = [show(indicator(complex_, each)) for each in forbidden[:_MOST_LISTED]]
+        rest = len(forbidden) - len(shown)
+        rows.append(["forbidden", ", ".join(shown) + f" and {rest} more" * bool(rest)])
     if complex_.transitions:
         rows.append(["transitions", abridged((each.name for each in complex_.transitions), 8)])
+    rows += _listed("driven", driven_in_words(model, complex_))
     for label, rates in zip(("on rates", "off rates"), step_rates(model, complex_)):
         positive = np.array([rate for rate in rates if rate > 0])
         if len(positive):
@@ -80,16 +94,26 @@ def _complex(model: Model, complex_: Complex) -> list[str]:
                 [label, f"{positive.min():.3g} to {positive.max():.3g} (constants in M and s)"]
             )
     rows.append(["terms", f"{len(complex_.terms)}, in kcal/mol at 1 M:"])
+    alike = like_terms(model, complex_)
     terms = [
-        [
-            "*".join(complex_.ordered(term)) or "1",
-            show(coefficient),
-            f"{number(complex_.standard_energy[term], model.values):.6g}",
-        ]
-        for term, coefficient in list(complex_.terms.items())[:_MOST_ROWS]
+        [each.product, each.coefficient, _values(model, complex_, each.terms)]
+        for each in alike[:_MOST_ROWS]
     ]
-    more = ["    ..."] if len(complex_.terms) > _MOST_ROWS else []
+    more = ["    ..."] if len(alike) > _MOST_ROWS else []
     return [f"complex {complex_.name}", aligned(rows, "  "), aligned(terms, "    "), *more]
+
+
+def _listed(label: str, items: list[str]) -> list[list[str]]:
+    """A row for each, under one label."""
+    shown = [each if len(each) <= _WIDEST else f"{each[:_WIDEST]}..." for each in items]
+    if len(shown) > 2 * _MOST_LISTED:
+        shown[_MOST_LISTED:] = [f"and {len(items) - _MOST_LISTED} more"]
+    return [["" if index else label, each] for index, each in enumerate(shown)]
+
+
+def _values(model: Model, complex_: Complex, terms: list[Term]) -> str:
+    values = [number(each, model.values) for each in {complex_.standard_energy[t] for t in terms}]
+    return " to ".join(dict.fromkeys(f"{each:.6g}" for each in (min(values), max(values))))
 
 
 def _network(network: Network) -> str:
