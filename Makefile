@@ -32,6 +32,7 @@ benchmark: $(VENV)/.benchmark  ## rewrites docs/speed.md
 
 figures: $(VENV)/.plain
 	$(BIN)/python examples/paper_figures.py docs/figures
+	$(BIN)/python examples/manual_figures.py docs/figures
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -19,6 +19,8 @@ from tests.support import ROOT, command
 MANUAL = sorted((ROOT / "docs").glob("*.md"))
 PAGES = [ROOT / "README.md", *MANUAL]
 BLOCK = re.compile(r"^```(console|toml|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+FORMS = {"many-sites": "variables"}
+"""For a page whose models have too many states to list."""
 PUBLISHED = re.compile(r"BIOMD(\d+)\.xml")
 
 
@@ -63,7 +65,7 @@ def test_page(page, tmp_path):
             named = re.match(r"# (\w+\.toml)", text)
             path = tmp_path / (named[1] if named else "unnamed.toml")
             path.write_text(text, encoding="utf-8")
-            assert bridge.expand(path).species
+            assert bridge.expand(path, FORMS.get(page.stem, "states")).species
         elif kind == "console":
             check_console(text, tmp_path)
         else:
@@ -113,6 +115,15 @@ def test_links(page):
             assert anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
 
 
+@pytest.mark.parametrize(
+    ("page", "name"),
+    [("identical-sites", "haemoglobin"), ("many-sites", "ring"), ("driven-steps", "proofreading")],
+)
+def test_a_page_opens_with_the_shipped_example(page, name):
+    (_, text), *_ = BLOCK.findall((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"))
+    assert bridge.Model.from_toml(text) == bridge.load(name)
+
+
 def script(name, *arguments):
     command_line = [sys.executable, ROOT / "examples" / name, *arguments]
     return subprocess.run(command_line, capture_output=True, text=True, check=True).stdout
@@ -122,6 +133,14 @@ def test_the_figures_of_the_paper(tmp_path):
     script("paper_figures.py", tmp_path)
     shown = sorted(each.name for each in (ROOT / "docs" / "figures").glob("figure_*.png"))
     assert sorted(each.name for each in tmp_path.iterdir()) == shown != []
+
+
+@pytest.mark.long
+def test_the_figures_of_the_manual(tmp_path):
+    script("manual_figures.py", tmp_path)
+    drawn = [each.name for each in tmp_path.iterdir()]
+    assert len(drawn) == 4
+    assert all((ROOT / "docs" / "figures" / name).is_file() for name in drawn)
 
 
 def test_the_pysb_pipeline():

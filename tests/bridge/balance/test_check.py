@@ -19,8 +19,10 @@ def plain(species, **reactions):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_every_example_is_balanced(name):
     report = bridge.check(name)
-    assert (report.balanced, report.worst, report.suspects, report.driven) == (True, 0, [], [])
-    assert report.cycles_checked >= 5
+    assert (report.balanced, report.worst, report.suspects) == (True, 0, [])
+    assert len(report.driven) == (2 if name == "proofreading" else 0)
+    # The ring has too many states to list, and every cycle of proofreading has a driven step.
+    assert report.cycles_checked >= 5 or name in ("ring", "proofreading")
 
 
 def test_a_complex_too_large_to_list():

@@ -51,8 +51,9 @@ def test_a_pool_that_keeps_its_amount(pool, initial):
 def test_the_examples_have_none(name):
     model = bridge.load(name)
     ligand = next(iter(model.complexes.values())).ligands[0].species
-    assert bridge.equilibrium(model, f"{ligand}=0.001nM:1uM:7").sizes[ligand] == 7
-    assert model.findings == ()
+    assert (model.findings, model.slips) == ((), ())
+    if name not in ("haemoglobin", "proofreading"):  # a finite pool; and no equilibrium at all
+        assert bridge.equilibrium(model, f"{ligand}=0.001nM:1uM:7").sizes[ligand] == 7
 
 
 def test_a_ligand_in_no_term():

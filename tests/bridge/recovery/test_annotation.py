@@ -9,7 +9,8 @@ from tests.support import EXAMPLES
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_sbml(name):
-    assert bridge.recover(bridge.to_sbml(name)) == bridge.load(name)
+    form = "variables" if name == "ring" else "states"
+    assert bridge.recover(bridge.to_sbml(name, form)) == bridge.load(name)
 
 
 @pytest.mark.parametrize(

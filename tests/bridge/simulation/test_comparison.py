@@ -4,20 +4,36 @@ import bridge
 from bridge.simulation.comparison import Comparison
 from tests.support import EXAMPLES, dimer
 
+FAST = {
+    "haemoglobin": ({"Hb": 20, "O2": 36000}, "50 ms"),
+    "proofreading": ({}, "0.2 s"),
+    "ring": ({"N": 3}, "5 s"),
+}
+"""Settings and a time, for the examples that would take too many steps or states."""
 
-@pytest.mark.parametrize("name", EXAMPLES)
+
+def sized(name):
+    settings, until = FAST.get(name, ({}, 600))
+    return bridge.load(name).with_values(settings), until
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.long] * (n in FAST)) for n in EXAMPLES]
+)
 def test_every_example_by_ssa(name):
-    comparison = bridge.compare(name, "6 h" if name == "lambda_induction" else 600, 61, runs=12)
+    model, until = sized(name)
+    comparison = bridge.compare(model, "6 h" if name == "lambda_induction" else until, 61, runs=12)
     assert comparison.agree, str(comparison)
     assert list(comparison.results) == ["native", "roadrunner", "copasi", "gillespy2"]
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.long] * ("lambda" in n)) for n in EXAMPLES]
+    "name",
+    [pytest.param(n, marks=[pytest.mark.long] * ("lambda" in n or n in FAST)) for n in EXAMPLES],
 )
 @pytest.mark.filterwarnings("ignore:the plot shows the first")
 def test_every_example_by_ode(name):
-    comparison = bridge.compare(name, 600, method="ode")
+    comparison = bridge.compare(*sized(name), method="ode")
     assert comparison.agree, str(comparison)
     assert len(comparison.results) == 4
     assert len(bridge.plot(comparison).axes[0].lines) == 4

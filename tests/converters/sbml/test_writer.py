@@ -28,11 +28,16 @@ def complaints(text):
     return [Complaint(e.getErrorId(), e.getSeverity(), e.getMessage()) for e in found]
 
 
+FEWER = {"ring": {"N": 3}, "haemoglobin": {"Hb": 2, "O2": 9}, "proofreading": {"enzyme": 2}}
+"""One form lists every state, and the other every copy."""
+
+
 @pytest.mark.parametrize("form", ["states", "variables"])
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_libsbml_finds_nothing_not_even_in_the_units(name, form):
-    assert complaints(bridge.to_sbml(name, form)) == []
-    level_2 = bridge.to_sbml(name, form, level=2)
+    model = bridge.load(name).with_values(FEWER.get(name))
+    assert complaints(bridge.to_sbml(model, form)) == []
+    level_2 = bridge.to_sbml(model, form, level=2)
     assert 'level="2" version="4"' in level_2
     assert {each.id for each in complaints(level_2)} <= {UNITS_NOT_STATED}
 
