@@ -51,6 +51,7 @@ class _Reader:
             self._initial(),
             self._named_states(),
             exclusive=exclusive,
+            unexpanded=tuple(energy.unexpanded),
         )
 
     def _formula(self, key: Key, value: Any, *kinds: str, indices: Indices | None = None) -> Expr:

@@ -110,6 +110,11 @@ class Complex:
     driven: tuple[Driven, ...] = ()
     exclusive: tuple[tuple[str, ...], ...] = ()
     """At most one of each is 1. `forbidden` has their pairs already."""
+    unexpanded: tuple[Expr, ...] = ()
+    """The rest of the energy: finite functions of sums of sites, with too many terms to list.
+
+    They are in none of `energy`, `terms` and `standard_energy`, and name no ligand.
+    """
 
     @cached_property
     def variables(self) -> tuple[str, ...]:

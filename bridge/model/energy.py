@@ -13,6 +13,7 @@ from bridge.model.site_counts import (
     OfCount,
     differences_of_powers,
     differences_of_values,
+    is_finite,
     of_count,
     patterns_between,
     powers_in,
@@ -41,6 +42,7 @@ from converters.network.expression import (
 MAX_TERMS = 100_000
 MAX_TABLE_VARIABLES = 10
 """Of a part that has to be expanded through its table of values, such as exp(s1 + s2)."""
+MAX_UNEXPANDED = 100
 
 _INFINITY = Sym("∞")
 
@@ -66,6 +68,7 @@ class Energy:
     forbidden: dict[Pattern, None] = field(default_factory=dict)
     deciding: set[str] = field(default_factory=set)
     """The parameters whose values say which states are forbidden."""
+    unexpanded: list[Expr] = field(default_factory=list)
     _counted_terms: int = 0
     _finite: dict[Term, list[Expr]] = field(default_factory=dict)
     _bound: dict[str, dict[Term, float]] = field(default_factory=dict)
@@ -74,11 +77,19 @@ class Energy:
         self._position = positions(self.variables)
 
     def add(self, formula: Expr) -> list[Expr]:
-        """Add a part, and return its finite coefficients."""
+        """Add a part, and return its finite coefficients, and what of it stays unexpanded."""
         coefficients: list[Expr] = []
         for part in _summands(formula):
             weights: dict[Pattern, float] = {}
-            for (pattern, ligand), factors in self._expand(part).items():
+            try:
+                products = self._expand(part)
+            except LimitError:
+                if not self._may_stay_whole(part):
+                    raise
+                self.unexpanded.append(part)
+                coefficients.append(part)
+                continue
+            for (pattern, ligand), factors in products.items():
                 for coefficient in factors:
                     if _INFINITY.name in names_in(coefficient):
                         weight = number(coefficient, _Overlay(self.values))
@@ -100,6 +111,14 @@ class Energy:
             if len(self._finite) > MAX_TERMS:
                 raise _too_many_terms()
         return coefficients
+
+    def _may_stay_whole(self, part: Expr) -> bool:
+        """What binds a ligand or forbids a state is needed term by term."""
+        if any(name in self.ligands for name in names_in(part)):
+            return False
+        if len(self.unexpanded) >= MAX_UNEXPANDED:
+            return False
+        return bool(is_finite(part, self._position, self.values))
 
     def products(self, formula: Expr) -> list[tuple[Pattern, Expr]]:
         """Any formula over the variables, as a sum of coefficients that apply in patterns."""
@@ -256,9 +275,9 @@ class Energy:
             if difference != ZERO:
                 present.append((k, difference))
                 terms += math.comb(len(sites), k)
-                if terms > (limit := MAX_TERMS // 4 if powers is None else MAX_TERMS):
-                    self._spend(terms, len(sites), limit)
-        self._spend(terms, len(sites), MAX_TERMS)
+                if terms > MAX_TERMS // 4:
+                    break
+        self._spend(terms, len(sites), MAX_TERMS // 4)
         return {
             _Product(Pattern(frozenset(term))): [difference]
             for k, difference in present
@@ -269,8 +288,8 @@ class Energy:
         if terms > limit:
             raise LimitError(
                 f"this function of the sum of {sites} sites has more than the limit of {limit:,} "
-                "terms. A polynomial of degree d has one for each d sites, and most other "
-                "functions have one for each state"
+                "terms. It needs none if it is finite for every count, and in a summand with no "
+                "ligand's symbol; so a large energy can stand in for inf"
             )
         self._counted_terms += terms
         if self._counted_terms > 4 * MAX_TERMS:

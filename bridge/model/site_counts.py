@@ -9,6 +9,8 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from bridge.model.components import Pattern
 from bridge.syntax.comparisons import decided
 from converters.network.expression import (
@@ -18,7 +20,9 @@ from converters.network.expression import (
     Num,
     Op,
     Sym,
+    Values,
     add,
+    evaluate,
     mul,
     names_in,
     number,
@@ -29,6 +33,8 @@ from converters.network.expression import (
 
 COUNT = Sym("#count")
 _MAX_DEGREE = 8
+_MAX_COUNTS = 8
+_MAX_GRID = 1 << 21
 
 
 class OfCount(NamedTuple):
@@ -47,22 +53,38 @@ class OfCount(NamedTuple):
 
 def of_count(formula: Expr, variables: Collection[str]) -> OfCount | None:
     """The formula as a function of one sum, if that is the only way that it names variables."""
-    groups: list[frozenset[str] | None] = []
+    rewritten, counts = _counted(formula, variables)
+    return OfCount(next(iter(counts)), rewritten) if len(counts) == 1 else None
+
+
+def is_finite(formula: Expr, variables: Collection[str], values: Values) -> bool | None:
+    """Whether it is finite for all values of its sums; None if they are too many to try."""
+    rewritten, counts = _counted(formula, variables)
+    if len(counts) > _MAX_COUNTS or math.prod(len(sites) + 1 for sites in counts) > _MAX_GRID:
+        return None
+    axes = np.ix_(*(np.arange(len(sites) + 1.0) for sites in counts))
+    grid = {count.name: axis for count, axis in zip(counts.values(), axes)}
+    return bool(np.isfinite(evaluate(rewritten, {**values, **grid})).all())
+
+
+def _counted(formula: Expr, variables: Collection[str]) -> tuple[Expr, dict[frozenset[str], Sym]]:
+    """The formula with a symbol for each sum of sites that share a coefficient, `COUNT` first."""
+    counts: dict[frozenset[str], Sym] = {}
 
     def counted(node: Expr) -> Expr | None:
         parts = _linear(node, variables)
-        if parts is None:
-            return None
-        constant = add(*parts.pop(None, []))
-        if not parts:
-            return node
-        slopes = {add(*each) for each in parts.values()}
-        groups.append(frozenset(map(str, parts)) if len(slopes) == 1 else None)
-        return constant + slopes.pop() * COUNT
+        if parts is None or parts.keys() == {None}:
+            return None if parts is None else node
+        total = [add(*parts.pop(None, []))]
+        groups: dict[Expr, list[str]] = {}
+        for name, each in parts.items():
+            groups.setdefault(add(*each), []).append(str(name))
+        for slope, sites in groups.items():
+            fresh = Sym(f"{COUNT.name}{len(counts) or ''}")
+            total.append(slope * counts.setdefault(frozenset(sites), fresh))
+        return add(*total)
 
-    rewritten = rewrite(formula, counted)
-    sites = groups[0] if len(set(groups)) == 1 else None
-    return None if sites is None else OfCount(sites, rewritten)
+    return rewrite(formula, counted), counts
 
 
 def _linear(expr: Expr, variables: Collection[str]) -> dict[str | None, list[Expr]] | None:

@@ -32,7 +32,7 @@ class Step:
     after: Pattern
     on: Expr
     energy_change: Polynomial
-    """G°(after) − G°(before), over the other variables."""
+    """G°(after) − G°(before), over the other variables; without `unexpanded_change`."""
     binding: tuple[Mapping[Term, float], ...]
     """n(after) − n(before) for each ligand, over the other variables."""
     uptake: tuple[int, ...] | None
@@ -45,8 +45,21 @@ class Step:
     def context(self) -> list[str]:
         """The other variables that its constants depend on."""
         names = {name for terms in (self.energy_change, *self.binding) for t in terms for name in t}
-        names.update(name for name in names_in(self.on) if name in self.complex.on)
+        for formula in (self.on, self.unexpanded_change):
+            names.update(name for name in names_in(formula) if name in self.complex.on)
         return self.complex.ordered(names)
+
+    @cached_property
+    def unexpanded_change(self) -> Expr:
+        """The change in the complex's unexpanded energy, as a formula over the other variables."""
+        changed = self.before.ones ^ self.after.ones
+        parts = (part for part in self.complex.unexpanded if not changed.isdisjoint(names_in(part)))
+        return add(*(_where(part, self.after) - _where(part, self.before) for part in parts))
+
+    @property
+    def energy_formula(self) -> Expr:
+        """The whole of G°(after) − G°(before)."""
+        return as_formula(self.complex, self.energy_change) + self.unexpanded_change
 
     def change_in(self, ones: frozenset[str]) -> list[float]:
         """Each ligand's Δn where these of the context's variables are 1."""
@@ -81,6 +94,10 @@ class DrivenStep(Step):
     """
 
     driven: Driven
+
+    @cached_property
+    def unexpanded_change(self) -> Expr:
+        return ZERO
 
 
 def whole_range(terms: Mapping[Term, float]) -> range:
