@@ -64,7 +64,7 @@ class Dimensions:
                     assert part is not None
                     raise InputError(
                         f"{expr.name}() takes a plain number, but {typed(arg)} is in "
-                        f"{describe(part)}{_if_length(part) or _made_plain(expr, arg, part)}"
+                        f"{describe(part)}{if_length(part) or _made_plain(expr, arg, part)}"
                     )
             return NUMBER
         factors = [(part, power) for part, power in zip(parts, powers) if power]
@@ -82,7 +82,7 @@ class Dimensions:
             raise InputError(
                 f"wrong dimension: {typed(a)} ({describe(one)}) and {typed(b)} ({describe(other)}) "
                 "can't be added or compared"
-                + (_if_length(one, other) or "; a species in a formula is a count of molecules")
+                + (if_length(one, other) or "; a species in a formula is a count of molecules")
             )
         return next(iter(stated), None)
 
@@ -95,7 +95,7 @@ class Dimensions:
                 f"wrong dimension: {typed(expr)} is in {describe(found)}, "
                 f"but this needs {describe(wanted)}"
                 + "; for M/s, write the whole formula as the reaction's `rate`" * is_molar_rate
-                + _if_length(found)
+                + if_length(found)
             )
 
     def expect(self, expr: Expr, wanted: Dimension, place: str) -> None:
@@ -114,7 +114,7 @@ class Dimensions:
         return any(self.of(leaf) not in (None, NUMBER) for leaf in leaves)
 
 
-def _if_length(*dimensions: Dimension) -> str:
+def if_length(*dimensions: Dimension) -> str:
     if any(abs(each.litre - round(each.litre)) > 0.1 for each in dimensions):
         return '. nm, um and mm are lengths; a concentration has a capital M, as in "50 nM"'
     return ""

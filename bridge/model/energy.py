@@ -8,17 +8,7 @@ from typing import NamedTuple
 
 from bridge.model.bit_masks import covering_patterns, every_state, matching, names_of, positions
 from bridge.model.components import Pattern, Term
-from bridge.model.site_counts import (
-    COUNT,
-    OfCount,
-    differences_of_powers,
-    differences_of_values,
-    is_finite,
-    of_count,
-    patterns_between,
-    powers_in,
-    runs_of,
-)
+from bridge.model.site_counts import COUNT, OfCount, is_finite, of_count
 from bridge.syntax.comparisons import compared_in, decided, is_comparison
 from converters.errors import InputError, LimitError
 from converters.network.expression import (
@@ -227,7 +217,7 @@ class Energy:
             is_plain = not any(name in self.ligands for name in names_in(factor))
             found = of_count(factor, self._position) if is_plain else None
             if found is not None and len(found.sites) > 2:
-                groups.setdefault(found.sites, []).append(found.formula)
+                groups.setdefault(frozenset(found.sites), []).append(found.formula)
             else:
                 others.append(factor)
         if not groups:
@@ -235,65 +225,19 @@ class Energy:
         rest = _product_of([self._expand(factor) for factor in others])
         forbids = all(_INFINITY.name in names_in(c) for each in rest.values() for c in each)
         for sites, formulas in groups.items():
-            function = OfCount(sites, mul(*formulas))
-            part = self._where_positive(function) if forbids else None
-            part = self._terms_of(function) if part is None else part
+            function = OfCount(sorted(sites, key=self._position.__getitem__), mul(*formulas))
+            part = function.where_positive(self.values, MAX_TERMS) if forbids else None
+            if part is not None:
+                self.deciding.update(names_in(function.formula).keys() - {COUNT.name})
+            else:
+                part = function.terms(self.values, self.sizes, MAX_TERMS // 4)
             if part is None:
                 return None
-            rest = _times(rest, part)
+            self._counted_terms += len(part)
+            if self._counted_terms > 4 * MAX_TERMS:
+                raise _too_many_terms()
+            rest = _times(rest, {_Product(pattern): [size] for pattern, size in part.items()})
         return rest
-
-    def _where_positive(self, function: OfCount) -> _Sum | None:
-        """Beside infinity only the sign matters, and that takes far fewer patterns."""
-        size = len(function.sites)
-        values = [number(function.at(count), self.values) for count in range(size + 1)]
-        if not all(0 <= value < math.inf for value in values):
-            return None
-        self.deciding.update(names_in(function.formula).keys() - {COUNT.name})
-        sites = sorted(function.sites, key=self._position.__getitem__)
-        found: _Sum = {}
-        for low, high in runs_of([count for count, value in enumerate(values) if value]):
-            self._spend(math.comb(size, high) * math.comb(high, low), size, MAX_TERMS)
-            found |= {_Product(p): [ONE] for p in patterns_between(sites, low, high)}
-        return found
-
-    def _terms_of(self, function: OfCount) -> _Sum | None:
-        sites = sorted(function.sites, key=self._position.__getitem__)
-        known = powers = powers_in(function.formula)
-        if known is None:
-            # With its size as a number, sum(a) == N is seen to be 0 for all counts but one.
-            sizes: dict[str, Expr] = {name: Num(value) for name, value in self.sizes.items()}
-            function = function._replace(formula=substitute(function.formula, sizes, tidy=True))
-            known = [function.at(count) for count in range(len(sites) + 1)]
-        if not all(math.isfinite(number(each, self.values)) for each in known):
-            return None
-        differences = (
-            differences_of_values(known) if powers is None else differences_of_powers(known)
-        )
-        present, terms = [], 0
-        for k, difference in enumerate(differences):
-            if difference != ZERO:
-                present.append((k, difference))
-                terms += math.comb(len(sites), k)
-                if terms > MAX_TERMS // 4:
-                    break
-        self._spend(terms, len(sites), MAX_TERMS // 4)
-        return {
-            _Product(Pattern(frozenset(term))): [difference]
-            for k, difference in present
-            for term in itertools.combinations(sites, k)
-        }
-
-    def _spend(self, terms: int, sites: int, limit: int) -> None:
-        if terms > limit:
-            raise LimitError(
-                f"this function of the sum of {sites} sites has more than the limit of {limit:,} "
-                "terms. It needs none if it is finite for every count, and in a summand with no "
-                "ligand's symbol; so a large energy can stand in for inf"
-            )
-        self._counted_terms += terms
-        if self._counted_terms > 4 * MAX_TERMS:
-            raise _too_many_terms()
 
     def _coefficient(self, expr: Expr) -> Expr:
         expr = decided(expr)

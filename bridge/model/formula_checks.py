@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from bridge.model.counts import MODEST, UNKNOWN, Bare, Counts, Measure, Mixture
-from bridge.model.dimensions import Dimensions
+from bridge.model.dimensions import Dimensions, if_length
 from bridge.model.document import Key
 from bridge.model.scope import COMPLEX, PARAMETER, SPECIES, VARIABLE, Scope
 from bridge.syntax.formula import BRACKETS, bracketed_in, has_brackets, typed
@@ -203,7 +203,11 @@ class Audit:
             count = ratio.dimension.amount
             if ratio.dimension.time or (count and ratio.molar):
                 continue
-            if ratio.molar and self._has_brackets(whole):
+            if (ratio.molar or count) and (cure := self._length_in(whole, ratio)):
+                if self._has_brackets(whole):
+                    raise self.scope.document.fault(key, cure)
+                self._doubt(key, cure)
+            elif ratio.molar and self._has_brackets(whole):
                 if ratio.size / ratio.molar <= 0:
                     self._doubt(
                         key,
@@ -220,6 +224,15 @@ class Audit:
                         f"in {typed(whole)}, a constant with no unit is taken for far less than "
                         "one molecule. If it is in mol/L, write [X] for each species X",
                     )
+
+    def _length_in(self, whole: Expr, ratio: Measure) -> str:
+        """What to say of the "50 nm" in 1 + [X]/K, which the bare 1 would otherwise absorb."""
+        if abs(ratio.dimension.litre + ratio.molar) < 0.1:
+            return ""
+        for leaf in (node for node in walk(whole) if not isinstance(node, Op)):
+            if cure := if_length(self._counts.of(leaf, []).dimension):
+                return f"in {typed(whole)}, {_with_units(leaf)} is a length{cure}"
+        return ""
 
     def _learn(self, term: Expr, other: Measure) -> None:
         """If just one bare parameter can make the term like the other, it has that dimension."""

@@ -6,13 +6,14 @@ So its terms follow from f alone, and a polynomial of degree d has none of more 
 
 import itertools
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bridge.model.components import Pattern
 from bridge.syntax.comparisons import decided
+from converters.errors import LimitError
 from converters.network.expression import (
     ONE,
     ZERO,
@@ -38,7 +39,7 @@ _MAX_GRID = 1 << 21
 
 
 class OfCount(NamedTuple):
-    sites: frozenset[str]
+    sites: Sequence[str]
     formula: Expr
     """With `COUNT` for their sum."""
 
@@ -50,11 +51,54 @@ class OfCount(NamedTuple):
         )
         return Num(result) if is_plain and math.isfinite(result := number(value, {})) else value
 
+    def terms(
+        self, values: Values, sizes: Mapping[str, float], limit: int
+    ) -> dict[Pattern, Expr] | None:
+        """None unless it is finite for every count. `sizes` are parameters that can't change."""
+        known = powers = _powers_in(self.formula)
+        if known is None:
+            # With its size as a number, sum(a) == N is seen to be 0 for all counts but one.
+            numbers: dict[str, Expr] = {name: Num(value) for name, value in sizes.items()}
+            function = self._replace(formula=substitute(self.formula, numbers, tidy=True))
+            known = [function.at(count) for count in range(len(self.sites) + 1)]
+        if not all(math.isfinite(number(each, values)) for each in known):
+            return None
+        differences = _differences_of_values if powers is None else _differences_of_powers
+        present, terms = [], 0
+        for k, difference in enumerate(differences(known)):
+            if difference != ZERO:
+                present.append((k, difference))
+                terms += math.comb(len(self.sites), k)
+                self._check(terms, limit)
+        return {
+            Pattern(frozenset(term)): difference
+            for k, difference in present
+            for term in itertools.combinations(self.sites, k)
+        }
+
+    def where_positive(self, values: Values, limit: int) -> dict[Pattern, Expr] | None:
+        """Beside infinity only the sign matters. None if it is negative or infinite anywhere."""
+        size = len(self.sites)
+        found = [number(self.at(count), values) for count in range(size + 1)]
+        if not all(0 <= value < math.inf for value in found):
+            return None
+        runs = _runs_of([count for count, value in enumerate(found) if value])
+        self._check(sum(math.comb(size, high) * math.comb(high, low) for low, high in runs), limit)
+        return {pattern: ONE for run in runs for pattern in _patterns_between(self.sites, *run)}
+
+    def _check(self, terms: int, limit: int) -> None:
+        if terms > limit:
+            raise LimitError(
+                f"this function of the sum of {len(self.sites)} sites has more than the limit of "
+                f"{limit:,} terms. It needs none if it is finite for every count, and in a summand "
+                "with no ligand's symbol; so a large energy can stand in for inf"
+            )
+
 
 def of_count(formula: Expr, variables: Collection[str]) -> OfCount | None:
     """The formula as a function of one sum, if that is the only way that it names variables."""
     rewritten, counts = _counted(formula, variables)
-    return OfCount(next(iter(counts)), rewritten) if len(counts) == 1 else None
+    return OfCount(sorted(next(iter(counts))), rewritten) if len(counts) == 1 else None
 
 
 def is_finite(formula: Expr, variables: Collection[str], values: Values) -> bool | None:
@@ -117,7 +161,7 @@ def _linear(expr: Expr, variables: Collection[str]) -> dict[str | None, list[Exp
     return parts and {name: [factor * part for part in each] for name, each in parts.items()}
 
 
-def powers_in(formula: Expr) -> list[Expr] | None:
+def _powers_in(formula: Expr) -> list[Expr] | None:
     """The coefficients of 1, n, n², …, if the formula is a polynomial in the count."""
     if COUNT.name not in names_in(formula):
         return [formula]
@@ -136,7 +180,7 @@ def powers_in(formula: Expr) -> list[Expr] | None:
             return None
     total: list[Expr] = [ONE if name == "mul" else ZERO]
     for arg in args:
-        other = powers_in(arg)
+        other = _powers_in(arg)
         if other is None:
             return None
         if name == "add":
@@ -151,14 +195,14 @@ def powers_in(formula: Expr) -> list[Expr] | None:
     return total
 
 
-def differences_of_powers(powers: Sequence[Expr]) -> Iterator[Expr]:
+def _differences_of_powers(powers: Sequence[Expr]) -> Iterator[Expr]:
     """Δᵏf(0) for k = 0, 1, …, from a polynomial's coefficients."""
     for k in range(len(powers)):
         weights = (sum(_weight(k, j) * j**m for j in range(k + 1)) for m in range(len(powers)))
         yield add(*(c * weight for c, weight in zip(powers, weights)))
 
 
-def differences_of_values(values: Sequence[Expr]) -> Iterator[Expr]:
+def _differences_of_values(values: Sequence[Expr]) -> Iterator[Expr]:
     """Δᵏf(0) for k = 0, 1, …, from f(0), f(1), …"""
     present = [(j, value) for j, value in enumerate(values) if value != ZERO]
     for k in range(len(values)):
@@ -169,13 +213,13 @@ def _weight(k: int, j: int) -> int:
     return math.comb(k, j) * (-1 if (k - j) % 2 else 1)
 
 
-def runs_of(counts: Sequence[int]) -> list[tuple[int, int]]:
+def _runs_of(counts: Sequence[int]) -> list[tuple[int, int]]:
     """The first and the last of each run of consecutive counts."""
     runs = (list(run) for _, run in itertools.groupby(enumerate(counts), lambda e: e[1] - e[0]))
     return [(run[0][1], run[-1][1]) for run in runs]
 
 
-def patterns_between(sites: Sequence[str], low: int, high: int) -> Iterator[Pattern]:
+def _patterns_between(sites: Sequence[str], low: int, high: int) -> Iterator[Pattern]:
     """Together they match the states in which from `low` to `high` of the sites are 1."""
     for zeros in itertools.combinations(sites, len(sites) - high):
         rest = [name for name in sites if name not in zeros]

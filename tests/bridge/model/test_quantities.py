@@ -107,6 +107,7 @@ def test_value(text, value):
         ('"310 K"', '"-300 °C"', "above absolute zero"),
         ("X = 10", 'X = "50 nm"', 'a concentration has a capital M, as in "50 nM"'),
         ("50 nM", "50 nm", 'a concentration has a capital M, as in "50 nM"'),
+        ("([X] < K)", "1/(1 + ([X]/(50 nm))^3)", "is a length. nm, um and mm are lengths"),
         ("0.5*s", "-RT*ln(K_a)*s", "as in ln(K_a * (1 M))"),
         ("[X] < K", "X < K", "For its concentration, write [X]"),
         ("[X] < K", "[X] < 1 min", "can't be added or compared"),
