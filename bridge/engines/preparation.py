@@ -1,20 +1,23 @@
 """From a model to what an engine is given."""
 
+import contextlib
 import math
 from collections.abc import Collection
 
 from bridge.forms import built, expand
 from bridge.forms.counts import CountsForm
-from bridge.forms.variables import MAX_VARIABLES, ONLY_SSA, fits_variables_form
+from bridge.forms.variables import ONLY_SSA, fits_variables_form
 from bridge.model.model import Model
 from bridge.model.states import MAX_LISTED_VARIABLES, MAX_STATES, count_states
-from converters.errors import InputError, UnsupportedError, abridged, warn
+from converters.errors import InputError, LimitError, UnsupportedError, abridged, warn
 from converters.lowering.stochastic import one_way
 from converters.network import Network, plain_text
 
 _FORMS = ("states", "counts", "variables")
 _FEW_STATES = 256
 """Past this, an ODE run looks for sites to count."""
+_FEW_VARIABLES = 10_000
+"""Over all copies. Past this, so does SSA."""
 
 
 def network_to_run(
@@ -34,10 +37,7 @@ def network_to_run(
         if form == "variables" or is_variables_form(model.host):
             raise UnsupportedError(f"the variables form can't be run with --method ode. {ONLY_SSA}")
         return expand(model, form or ("states" if _has_at_most(model, _FEW_STATES) else "counts"))
-    form = form or _for_ssa(model, lists_states)
-    if form == "counts":
-        return one_way(_counted(model, followed))
-    return one_way(expand(model, form, whole=True))
+    return one_way(_for_ssa(model, form, lists_states, followed))
 
 
 def _has_at_most(model: Model, states: int) -> bool:
@@ -47,11 +47,17 @@ def _has_at_most(model: Model, states: int) -> bool:
     )
 
 
-def _for_ssa(model: Model, lists_states: bool) -> str:
-    sizes = (model.copies(each) * len(each.on) for each in model.complexes.values())
-    if not lists_states and max(sizes, default=0) <= MAX_VARIABLES and fits_variables_form(model):
-        return "variables"
-    return "states" if _has_at_most(model, MAX_STATES) else "counts"
+def _for_ssa(
+    model: Model, form: str | None, lists_states: bool, followed: Collection[str]
+) -> Network:
+    if form is None and not lists_states and fits_variables_form(model):
+        size = sum(model.copies(each) * len(each.on) for each in model.complexes.values())
+        if size > _FEW_VARIABLES and not _has_at_most(model, MAX_STATES):
+            with contextlib.suppress(LimitError):
+                return _counted(model, followed)
+        form = "variables"
+    form = form or ("states" if _has_at_most(model, MAX_STATES) else "counts")
+    return _counted(model, followed) if form == "counts" else expand(model, form, whole=True)
 
 
 def _counted(model: Model, followed: Collection[str]) -> Network:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from bridge.formats.table import FORMATS, SSA_TARGETS, TARGETS, format_for_writing
 from bridge.forms import expand
+from bridge.forms.counts import SHARED_OUTPUT
 from bridge.forms.kinetics import step_rates
 from bridge.forms.outputs import counts_molecules, outputs_of
 from bridge.forms.variables import ONLY_SSA
@@ -71,6 +72,8 @@ def advice(model: Model, path: Path, to: str | None, options: Options) -> Iterat
     """What the user of an exported file has to know."""
     if options.form == "variables":
         yield ONLY_SSA
+    if options.form == "counts":
+        yield SHARED_OUTPUT
     if options.target in SSA_TARGETS:
         yield PROPENSITIES.format(options.target)
     elif (

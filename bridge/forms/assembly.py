@@ -265,7 +265,8 @@ class Form(ABC):
         if on == ZERO:
             return None
         change = step.change_in(ones)
-        energy = self.sum_of(*(c for term, c in step.energy_change.items() if term <= ones))
+        terms = (c for term, c in step.energy_change.items() if term <= ones)
+        energy = self.sum_of(*terms, in_state(step.unexpanded_change, step.complex, ones))
         forward, reverse = self.on_and_off(step, change, on, energy)
         label = label or "_".join([step.name, *step.complex.ordered(ones)])
         constants = (

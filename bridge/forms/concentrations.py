@@ -138,6 +138,8 @@ class _Amounts:
         home = next(each for each in self.host.compartments if each.id == species.compartment)
         molecules = units.size(species.unit or units.amount, "amount")
         litres = units.size(home.unit or units.volume, "volume")
+        if model.complexes or model.reactions:  # they have taken the network to be in these
+            molecules, litres = molecules or model.scale.molecules, litres or 1.0
         if home.dimensions not in (3, None) or not model.values[home.id] > 0:
             raise UnsupportedError(f"the compartment {home.id!r} has no volume")
         if molecules is None or litres is None:

@@ -118,7 +118,9 @@ class CountsForm(StatesForm):
         steps: Sequence[tuple[Step, str, int]],
     ) -> Counter[tuple[_Move, str]]:
         """Each distinct move from the state, with a name, and the ways to make it."""
-        ones, moves, labels = census.ones[state], Counter[tuple[_Move, str]](), {}
+        ones = census.ones[state]
+        moves: Counter[tuple[_Move, str]] = Counter()
+        labels: dict[_Move, str] = {}
         for step, label, count in steps:
             flipped = step.before.ones ^ step.after.ones
             target = census.after(state, flipped) if step.before.holds_in(ones) else None

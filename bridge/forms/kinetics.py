@@ -23,7 +23,6 @@ from bridge.model.states import allowed_states
 from bridge.model.steps import (
     MAX_TABLE_CONTEXT,
     Step,
-    as_formula,
     driven_steps_of,
     steps_of,
 )
@@ -78,8 +77,7 @@ def check_kinetics(model: Model) -> None:
 
 
 def _off_rate(model: Model, step: Step) -> Expr:
-    energy = as_formula(step.complex, step.energy_change)
-    return step.on * Op("exp", (energy / Sym(model.thermal_name),))
+    return step.on * Op("exp", (step.energy_formula / Sym(model.thermal_name),))
 
 
 def step_rates(model: Model, complex_: Complex) -> tuple[list[float], list[float]]:

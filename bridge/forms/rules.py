@@ -10,7 +10,7 @@ from bridge.forms.sbo import NON_COVALENT_COMPLEX
 from bridge.model.components import Complex, Pattern, Process, Tally
 from bridge.model.model import Model
 from bridge.model.steps import DrivenStep, Step, driven_steps_of, steps_of
-from converters.errors import LimitError
+from converters.errors import LimitError, warn
 from converters.lowering.stochastic import is_whole
 from converters.network import Meta, Network, Observable, Structure
 from converters.network.expression import (
@@ -68,6 +68,9 @@ class RulesForm(Form):
         return self._ids[key]
 
     def add_complex(self, complex_: Complex) -> None:
+        if complex_.unexpanded:
+            with self.model.document.at("complexes", complex_.name, "energy"):
+                raise _too_many_rules()
         starts: dict[frozenset[str], Expr] = {}
         for state, copies in complex_.initial:
             starts[state] = starts.get(state, ZERO) + self.amount(copies, complex_.name)
@@ -126,9 +129,22 @@ class RulesForm(Form):
 
     def tally(self, tally: Tally) -> Expr:
         complex_ = self.model.complexes[tally.complex]
+        try:
+            return self._over_patterns(tally.formula, complex_)
+        except LimitError:
+            if len(complex_.initial) > 1 or self.model.copies(complex_) != 1:
+                raise
+        warn(
+            f"a formula over {width_of(tally.formula, complex_)} variables of {complex_.name} is "
+            "too wide for patterns, so it is computed from their totals. That is right only for "
+            "one copy, under SSA or NFsim"
+        )
+        return tally.formula
+
+    def _over_patterns(self, formula: Expr, complex_: Complex) -> Expr:
         # Whole where it can be: the copies less those with s = 1 would lose a small 1 − s.
         weights: dict[Pattern, list[Expr]] = {}
-        for piece in pieces_of(tally.formula, complex_):
+        for piece in pieces_of(formula, complex_):
             for context, value in _values(piece, complex_):
                 weights.setdefault(context, []).append(value)
         return add(

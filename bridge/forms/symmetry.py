@@ -66,11 +66,12 @@ def _facts_of(model: Model, complex_: Complex, apart: Collection[str]) -> Iterat
     for ligand in complex_.ligands:
         yield from (_Fact(("holds", ligand.symbol, n), (t,)) for t, n in ligand.bound.items())
     yield from (_Fact("on", (frozenset([name]),), on) for name, on in complex_.on.items())
+    yield _Fact("unexpanded energy", (), add(*complex_.unexpanded))
     for each in complex_.transitions:
         yield _Fact("transition", (*each.before, *each.after), each.on)
     for step in complex_.driven:
         sides = _bag(step.reactants), _bag(step.products)
-        yield _Fact(("driven", *sides), (*step.before, *step.sets), step.k)
+        yield _Fact(("driven", *sides, step.converts), (*step.before, *step.sets), step.k)
     for process in model.reactions:
         if process.complex == complex_.name:
             label = (*map(_bag, (process.reactants, process.products)), process.mass_action)

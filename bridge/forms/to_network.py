@@ -5,10 +5,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from bridge.forms.formulas import in_state
 from bridge.forms.sbo import COMPARTMENT
 from bridge.model.included_network import units_of
 from bridge.model.model import Model
 from bridge.model.steps import as_formula
+from converters.errors import abridged
 from converters.network import (
     NO_META,
     Assignment,
@@ -26,6 +28,7 @@ from converters.network.expression import (
     Expr,
     Num,
     Sym,
+    add,
     names_in,
     show,
 )
@@ -103,6 +106,8 @@ def _hints(model: Model, left_out: set[str]) -> list[tuple[Expr, Dimension]]:
     for complex_ in model.complexes.values():
         hints += [(ligand.free_fraction, NUMBER) for ligand in complex_.ligands]
         hints += [(coefficient, ENERGY) for coefficient in complex_.standard_energy.values()]
+        full = frozenset(complex_.on)
+        hints += [(in_state(part, complex_, full), ENERGY) for part in complex_.unexpanded]
     return [(f, dimension) for f, dimension in hints if left_out.isdisjoint(names_in(f))]
 
 
@@ -110,13 +115,15 @@ def _notes(model: Model, explanation: str, infinite: set[str]) -> str:
     # A model's notes are plain text, and a network takes "<notes" at the start for markup.
     paragraphs = [" " * model.notes.startswith("<notes") + model.notes]
     for complex_ in model.complexes.values():
-        energy = show(as_formula(complex_, complex_.terms))
+        energy = show(add(as_formula(complex_, complex_.terms), *complex_.unexpanded))
         if len(energy) < 4000:
             paragraphs.append(f"The free energy of {complex_.name}, in kcal/mol: {energy}")
     if model.complexes:
         paragraphs.append(
             f"{explanation} Every off rate follows from the energies by detailed balance."
         )
+    if driven := [step.name for each in model.complexes.values() for step in each.driven]:
+        paragraphs.append(f"Driven, one way and outside detailed balance: {abridged(driven, 20)}.")
     if infinite:
         names = ", ".join(sorted(infinite))
         paragraphs.append(f"Infinite, and left out with the states that they forbid: {names}.")

@@ -91,7 +91,7 @@ class VariablesForm(Form):
 
     def _add_step(self, step: Step) -> None:
         complex_ = step.complex
-        energy = as_formula(complex_, step.energy_change)
+        energy = step.energy_formula
         for label, change, case in _cases(step):
             on, off = self.on_and_off(step, change, step.on, energy)
             forward = mul(

@@ -143,7 +143,8 @@ class _Planner:
             )
             for time, strict, _, event in (firings(equations, "GillesPy2") if with_events else ())
         ]
-        self.folding.report()
+        if with_events:  # otherwise it is for one run of ours, and no one can change it
+            self.folding.report()
         species = {name: initial[name] for name in self.species}
         species |= {total: sum(initial[n] for n in names) for total, names in self.totals.items()}
         used = {name for formula in self.formulas.values() for name in names_in(formula)}

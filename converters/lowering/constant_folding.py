@@ -5,7 +5,16 @@ from collections.abc import Collection
 from converters.errors import abridged, warn
 from converters.lowering.equations import SBML_ENGINES, Equations, refusal
 from converters.network.definitions import needed_by
-from converters.network.expression import Expr, Num, Op, names_in, number, operators_in, rewrite
+from converters.network.expression import (
+    RELATIONS,
+    Expr,
+    Num,
+    Op,
+    names_in,
+    number,
+    operators_in,
+    rewrite,
+)
 
 
 class ConstantFolder:
@@ -28,7 +37,7 @@ class ConstantFolder:
             if node.name in known and (names or timed):
                 return None
             if not start and (timed or not equations.changing.isdisjoint(names)):
-                raise refusal(self._target, f"{node.name}() in {place}", SBML_ENGINES)
+                raise refusal(self._target, f"{_in_words(node)} in {place}", SBML_ENGINES)
             self._folded |= needed_by(names, equations.definitions) & equations.starts.keys()
             return Num(number(equations.inlined(node), equations.initial))
 
@@ -40,3 +49,11 @@ class ConstantFolder:
                 f"{self._target} lacks a function that takes {abridged(sorted(self._folded))}; "
                 "its present value is written out, so export again after changing those"
             )
+
+
+def _in_words(node: Op) -> str:
+    """A model file's `a > b` is a choice between 1 and 0, but its author wrote no piecewise()."""
+    match node:
+        case Op("piecewise", (Num(1.0), Op(name), Num(0.0))) if name in RELATIONS:
+            return "a comparison"
+    return f"{node.name}()"

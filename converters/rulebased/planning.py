@@ -78,7 +78,8 @@ class _Planner:
         if self.target != "BNGL":
             self.plan.expressions = with_plain_conditions(self.plan.expressions)
             keep_undecided(self.plan, self._fresh)
-        self.folding.report()
+        if with_events:  # otherwise it is for one run of ours, and no one can change it
+            self.folding.report()
         return self.plan
 
     def _fresh(self, wanted: str) -> str:
