@@ -109,9 +109,9 @@ class _Writing:
         parts = directions(reaction, Namer())
         sides = [counts(side) for side in (reaction.reactants, reaction.products)]
         if reaction.fast or reaction.law is None or sides[0] is None or sides[1] is None:
-            raise UnsupportedError(f"a model file can't say {reaction.id}")
+            raise UnsupportedError(f"a model file can't say the added reaction {reaction.id}")
         if len(parts) == 1 and reaction.reversible and not keeps_its_sign(reaction):
-            raise UnsupportedError(f"the law of {reaction.id} can't be split")
+            raise UnsupportedError(f"the law of the added reaction {reaction.id} can't be split")
         states = self.additions.states
         before, after = ([name for name in side or () if name in states] for side in sides)
         left, right = (
@@ -151,7 +151,9 @@ class _Writing:
         is_transition: bool,
     ) -> None:
         if len(before) != 1 or len(after) != 1 or not isinstance(part.law, MassAction):
-            raise UnsupportedError(f"{part.id} is no step of one copy at a rate of mass action")
+            raise UnsupportedError(
+                f"the added reaction {part.id} changes a complex, but not one copy by mass action"
+            )
         (complex_, source), (_, target) = self._state(before[0]), self._state(after[0])
         held: dict[str, Any] = {}
         for ligand in complex_.ligands:
@@ -178,7 +180,7 @@ class _Writing:
     def _said(self, formula: Expr) -> Expr:
         """Over the model's own names. Whatever else it needs is added to the tables."""
         if not operators_in(formula) <= SAYABLE:
-            raise UnsupportedError("a formula that a model file can't say")
+            raise UnsupportedError(f"a model file can't say the added formula {show(formula)}")
 
         def own(node: Expr) -> Expr | None:
             if isinstance(node, Sym) and node.name not in self.symbols:

@@ -66,7 +66,9 @@ def candidate_of(
     held, turnovers = ligands_held(len(states), edges)
     for each in turnovers:
         loop = abridged((name for edge in each.edges for name in edge.pair.ids), 8)
-        raise UnbalancedError(f"a turn round {loop} burns fuel: {each.equation}")
+        raise UnbalancedError(
+            f"a turn round {loop} does not give the ligands back: {each.equation}"
+        )
     edges, repairs = _balanced(edges, repair, tolerance)
     edges = summed(edges)
     _check_single(edges)

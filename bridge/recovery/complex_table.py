@@ -99,13 +99,12 @@ class Encoded:
         sums = draft.sums_over(self.candidate.states)
         used: Counter[str] = Counter()
         for bit in range(self.width):
-            same = (
-                name
-                for name, weights in sums.items()
-                if np.array_equal(weights, self.labels >> bit & 1) and name not in draft.needed
-            )
-            name = next(same, None)
-            if name is not None:
+            ones = self.labels >> bit & 1
+            name = next((name for name, w in sums.items() if np.array_equal(w, ones)), None)
+            if name is not None and name in draft.named:
+                # There it is the total over the copies, and a variable would be one copy's.
+                name = draft.namer.fresh(f"{name}_1")
+            elif name is not None:
                 draft.absorbed.add(name)
             else:
                 taken = next((edge.taken for edge in self._rising(1 << bit, self.labels)), ())

@@ -202,8 +202,9 @@ def _closing(count: int, edges: list[Edge]) -> list[Edge]:
 def _held(count: int, edges: Sequence[Edge], arcs: Sequence[Arc]) -> dict[str, Table]:
     """n(s). Across a one-way step a ligand stays bound, if all such steps agree on that."""
     held = {}
+    every: list[Edge | Arc] = [*edges, *arcs]
     for name in _ligands(edges):
-        for steps in ([*edges, *arcs], edges):
+        for steps in (every, edges):
             forest = _Forest(count)
             if forest.join_all(_gains(steps, {name: 1})):
                 break

@@ -110,9 +110,10 @@ def by_numbering(count: int, edges: Sequence[Link]) -> list[int]:
     hub = max(graph, key=graph.degree)
     codes = np.arange(1 << (count - 1).bit_length())
     ones = np.array([int(code).bit_count() for code in codes])
-    free, labels = codes < count, {}
+    free, labels = codes < count, dict[int, int]()
     for state in [hub, *(other for _, other in nx.bfs_edges(graph, hub))]:
-        distance = sum(ones[codes ^ labels[other]] for other in graph[state] if other in labels)
+        near = np.array([labels[other] for other in graph[state] if other in labels], dtype=int)
+        distance = ones[codes[:, None] ^ near].sum(axis=1)
         labels[state] = int(np.argmin(np.where(free, distance, np.inf)))
         free[labels[state]] = False
     return [labels[state] for state in range(count)]
@@ -138,7 +139,7 @@ def factors_of(count: int, edges: Sequence[Link]) -> list[list[int]]:
                 alike.union(frozenset((a, d)), frozenset((b, c)))
     factors = []
     for steps in alike.to_sets():
-        others = nx.restricted_view(graph, (), map(tuple, steps))
+        others = nx.restricted_view(graph, (), list(map(tuple, steps)))
         layers = enumerate(nx.connected_components(others))
         place = {state: index for index, layer in layers for state in layer}
         factors.append([place[state] for state in range(count)])

@@ -1,6 +1,7 @@
 """Choosing a complex's variables: the fewest, and such as a modeller would have chosen."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -80,8 +81,8 @@ def _fewest(count: int, links: Sequence[Link], held: Sequence[Table]) -> States 
     if not is_cube:
         if 2 * len(links) == count * (count - 1) and count <= _WIDEST_SITE + 1:
             return np.array([1 << state >> 1 for state in range(count)])
-        options += _valid(count, _by_factors(count, links, held))
-        options += _valid(count, by_squares(count, links))
+        product = _valid(count, _by_factors(count, links, held))
+        options += product or _valid(count, by_squares(count, links))
         options = options or _valid(count, by_tree(count, links))
     for labels in list(options):
         shorter = _by_ligands(labels, held)
@@ -92,14 +93,16 @@ def _fewest(count: int, links: Sequence[Link], held: Sequence[Table]) -> States 
     return best
 
 
-def _cost(labels: States, links: Sequence[Link], held: Sequence[Table]) -> tuple[int, int]:
-    """A ligand that is no plain sum of the variables costs as much as a variable."""
+def _cost(labels: States, links: Sequence[Link], held: Sequence[Table]) -> tuple[float, int]:
+    """A ligand that is no plain sum of the variables costs more than a variable does."""
     columns = np.array([np.ones(len(labels)), *_columns(labels)]).T
     hidden = sum(
         not np.allclose(columns @ np.linalg.lstsq(columns, n, rcond=None)[0], n, atol=1e-6)
         for n in held
     )
-    return _width(labels) + hidden, sum(mask.bit_count() > 1 for mask in _flipped(labels, links))
+    return _width(labels) + 1.5 * hidden, sum(
+        mask.bit_count() > 1 for mask in _flipped(labels, links)
+    )
 
 
 def _flipped(labels: States, links: Sequence[Link]) -> list[int]:
@@ -171,15 +174,16 @@ def _with_exclusive_sites(
     for bits in (sorted(each) for each in together.to_sets() if len(each) > 1):
         site = sum(1 << bit for bit in bits)
         local = labels & site
-        values = np.unique(local).tolist()
         steps = [(link, mask) for link, mask in zip(links, flipped) if mask & site]
         binds = any(link.taken or link.released for link, _ in steps)
-        if len(values) > len(bits) + 1 or (binds and all(m.bit_count() == 1 for _, m in steps)):
+        if binds and all(mask.bit_count() == 1 for _, mask in steps):
             continue
-        values.remove(_ground(local, [link for link, _ in steps], held, amounts))
+        new = _site_variables(local, [link for link, _ in steps], held, amounts)
+        if len(new) >= len(bits) and len(np.unique(local)) > len(bits) + 1:
+            continue
         for bit in bits:
             del columns[bit]
-        columns |= {bit: (local == value).astype(np.int64) for bit, value in zip(bits, values)}
+        columns |= zip(bits, new)
         settled.update(bits)
     kept = sorted(columns)
     return Encoding(
@@ -188,13 +192,30 @@ def _with_exclusive_sites(
     )
 
 
-def _ground(local: States, links: Sequence[Link], held: Sequence[Table], amounts: Table) -> int:
-    """The site's emptiest state; else its hub; else the one that it starts in."""
+def _site_variables(
+    local: States, links: Sequence[Link], held: Sequence[Table], amounts: Table
+) -> list[States]:
+    """One for each thing that the site can hold; and one for each further way to hold any."""
     graph = nx.Graph((int(local[link.source]), int(local[link.target])) for link in links)
-    bound = sum(held, np.zeros(len(local)))
+    holds = {value: tuple(n[local == value].min() for n in held) for value in sorted(graph)}
 
     def rank(value: int) -> tuple[float, ...]:
-        here, degree = local == value, graph.degree[value]
-        return bound[here].min(), -degree * (degree > 2), -amounts[here].sum(), -degree
+        """The emptiest; else the hub; else the one that it starts in."""
+        degree = graph.degree[value]
+        return sum(holds[value]), -degree * (degree > 2), -amounts[local == value].sum(), -degree
 
-    return int(min(graph, key=rank))
+    ground = min(holds, key=rank)
+    both_ways = {
+        frozenset((int(local[link.source]), int(local[link.target])))
+        for link in links
+        if link.reverse
+    }
+    away = nx.shortest_path_length(
+        graph, ground, weight=lambda a, b, _: 1 if frozenset((a, b)) in both_ways else len(holds)
+    )
+    alike: dict[tuple[float, ...], list[int]] = {}
+    for value in sorted(holds, key=lambda each: away.get(each, math.inf)):
+        alike.setdefault(holds[value], []).append(value)
+    further = list(itertools.zip_longest(*alike.values(), fillvalue=-1))[1:]
+    sets = [*list(alike.values())[1:], *further]
+    return [np.isin(local, values).astype(np.int64) for values in sets]

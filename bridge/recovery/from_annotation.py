@@ -14,7 +14,7 @@ from bridge.model.model import Model
 from bridge.recovery.additions import Additions
 from bridge.recovery.agreement import compare, same
 from bridge.recovery.short_formulas import tidy
-from converters.errors import BridgeError, InputError, collected_warnings
+from converters.errors import InputError, collected_warnings, warn
 from converters.network import Network
 from converters.network.expression import Sym, number, substitute
 from converters.network.identifiers import plain
@@ -24,7 +24,7 @@ from converters.network.transform import network_with, renamed
 def from_annotation(network: Network) -> tuple[Model, list[str]]:
     """The source, with any values edited since; and the reactions added since, which it now has.
 
-    An `InputError` says where it is stale.
+    A `BridgeError` says where it is stale.
     """
     source, form = source_of(network)
     form = form if form in ("variables", "counts") else "states"  # rules reach us expanded
@@ -35,17 +35,28 @@ def from_annotation(network: Network) -> tuple[Model, list[str]]:
         expected = expected if model is source else expand_as_written(model, form)
         started = _with_edited_states(model, expected, facts.values, form)
         expected = expected if started is model else expand_as_written(started, form)
-        try:
-            compare(expected, facts)
-        except InputError:
-            additions = Additions(started, expected, facts)
-            for attempt in additions.attempts():
-                with contextlib.suppress(BridgeError):
-                    grown = attempt()
-                    compare(expand_as_written(grown, form), facts)
-                    return grown, [each.id for each in additions.reactions]
-            raise
-    return started, []
+        found = _agreeing(started, expected, facts, form)
+    for name in source.sizes:
+        if name in facts.values and not same(facts.values[name], source.values[name]):
+            warn(
+                f"{name} was edited to {facts.values[name]:g}, but the file's reactions are those "
+                f"of {name} = {source.values[name]:g}, which it keeps. --set changes the size"
+            )
+    return found
+
+
+def _agreeing(model: Model, expected: Network, facts: Facts, form: str) -> tuple[Model, list[str]]:
+    try:
+        compare(expected, facts)
+    except InputError:
+        additions = Additions(model, expected, facts)
+        for attempt in additions.attempts():
+            with contextlib.suppress(InputError):
+                grown = attempt()
+                compare(expand_as_written(grown, form), facts)
+                return grown, [each.id for each in additions.reactions]
+        raise
+    return model, []
 
 
 def _with_own_names(network: Network, expected: Network) -> Network:
@@ -60,6 +71,12 @@ def _with_own_names(network: Network, expected: Network) -> Network:
                 own[spelled] = name
                 taken.add(spelled)
                 break
+    # COPASI's own files keep a species' name, and may lose its id.
+    found = known.union(own.values())
+    missing = {each.meta.name: each.id for each in expected.species if each.id not in found}
+    for each in network.species if missing else ():
+        if each.id not in taken and each.meta.name in missing:
+            own[each.id] = missing.pop(each.meta.name)
     return renamed(network, own)
 
 
@@ -85,6 +102,7 @@ def _with_edited_values(model: Model, values: Mapping[str, float]) -> Model:
             name in values
             and not same(values[name], model.values[name])
             and not _is_set_at_start(name, model)
+            and name not in model.sizes
         ):
             model = model.with_values({name: tidy(values[name])})
     for name, pool in model.species.items():

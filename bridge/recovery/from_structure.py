@@ -31,6 +31,8 @@ _UNCHANGED = 1e-8
 """A relative change in a constant below this is rounding."""
 _LEAST_WARNED = 4
 """States. Fewer are in nearly every network."""
+_MOST_TRIED = 1000
+"""Reactions."""
 
 
 class Found(NamedTuple):
@@ -69,6 +71,12 @@ def recover_afresh(network: Network, repair: bool, tolerance: float, driven: boo
             busy |= reactions
         taken.update(states)
     obstacles = list(sets.obstacles(taken, driven))
+    if any(each.is_driven for each in refused + obstacles):
+        cures = set[str]() if driven else _states_if_driven(network, tolerance)
+        refused, obstacles = (
+            [o._replace(is_driven=o.is_driven and cures.issuperset(o.states)) for o in group]
+            for group in (refused, obstacles)
+        )
     for each in refused + [each for each in obstacles if len(each.states) >= _LEAST_WARNED]:
         warn(str(each))
     repairs = [fix for each in candidates for fix in each.repairs]
@@ -86,6 +94,15 @@ def recover_afresh(network: Network, repair: bool, tolerance: float, driven: boo
         cured = [each for each in obstacles if each.is_driven and len(each.states) < _LEAST_WARNED]
         return Found(model, repairs, adjustments, list(map(str, cured)))
     return Found(model, [], [], list(map(str, refused + obstacles)) or sets.why_none())
+
+
+def _states_if_driven(network: Network, tolerance: float) -> set[str]:
+    """So that --driven is suggested only where it works. A large network is taken on trust."""
+    if len(network.reactions) > _MOST_TRIED:
+        return {each.id for each in network.species}
+    with collected_warnings():
+        model = recover_afresh(network, False, tolerance, driven=True).model
+    return {name for each in model.complexes.values() for name in each.states}
 
 
 def _allowance(changes: Sequence[Fix]) -> float:
@@ -118,7 +135,9 @@ def _volume(facts: Facts, candidates: Sequence[Candidate], included: bool) -> fl
     """In litres: that of the ligands' compartment. Any would give the same rates."""
     network = facts.network
     homes = {each.id: each.compartment for each in network.species}
-    named = [name for each in candidates for name in (*each.held, *each.states)] or list(homes)
+    named = [name for each in candidates for name in each.held]
+    named += [s for each in candidates for arc in each.arcs for s, _ in arc.taken + arc.released]
+    named += [name for each in candidates for name in each.states] or list(homes)
     for compartment in (c for c in network.compartments if named and c.id == homes[named[0]]):
         litres = network.units.size(compartment.unit or network.units.volume, "volume")
         size = facts.values[compartment.id] * (litres or 1.0)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from bridge.balance.pairs import Facts
 from bridge.model.constants import DEFAULT_RT
 from bridge.model.elimination import Table
 from bridge.model.included_network import scale_of
-from converters.network.expression import Expr, Num, Op, Sym, factors_of, terms_of
+from converters.network.expression import Expr, Num, Op, Sym, factors_of, names_in, terms_of
 from converters.network.identifiers import Namer, plain
 from converters.network.units import AVOGADRO
 
@@ -31,6 +32,12 @@ class Draft:
         """What the complexes name of the rest of the network."""
         self._species = {each.id: each for each in network.species}
         self._constants: dict[str, Expr] = {}
+
+    @cached_property
+    def named(self) -> set[str]:
+        """What any formula of the network names."""
+        formulas = {id(formula): formula for _, formula in self.facts.network.formulas()}
+        return {name for formula in formulas.values() for name in names_in(formula)}
 
     def label(self, species: str) -> str:
         """A species' name where its id is only a number, and otherwise its id."""

@@ -60,6 +60,9 @@ class StateSets:
                     why = f"the rate law of {reaction.id} is not mass action"
                 elif reaction.id not in paired:
                     how = "is one-way" if reaction.id in one_way else "has rates that can change"
+                    how += ", as one of its constants is 0" * (
+                        reaction.id in one_way and reaction.law.reverse is not None
+                    )
                     why, obstacles = f"{reaction.id} {how}", self._unbalanced
             obstacles |= {name: why for name in named if why and name not in obstacles}
 
@@ -107,7 +110,7 @@ class StateSets:
 
     def _returns(self, members: set[str]) -> bool:
         """Its steps make a loop, and not just a pathway."""
-        return self._steps(members).number_of_edges() >= len(members)
+        return len(self._steps(members).edges) >= len(members)
 
     def obstacles(self, taken: set[str], driven: bool) -> Iterator[Obstacle]:
         """For the sets that look like states, and share none with those taken."""

@@ -15,12 +15,12 @@ from converters.network.identifiers import Namer
 
 
 def verify(model: Model, theirs: Facts, tolerance: float) -> None:
-    """Each change of amounts must happen as fast in both, at amounts drawn at random."""
+    """At amounts drawn at random, each change must happen as fast in both, and outputs agree."""
     with collected_warnings():
         ours = Facts(expand_as_written(model))
     species = [s.id for s in theirs.network.species if s.id not in theirs.definitions]
     starts = np.array([[side.values.get(s, math.nan) for s in species] for side in (ours, theirs)])
-    for name, same in zip(species, np.isclose(*starts, rtol=1e-9, atol=0, equal_nan=True)):
+    for name, same in zip(species, np.isclose(starts[0], starts[1], 1e-9, 0, equal_nan=True)):
         if not same:
             raise UnsupportedError(f"the model that was found would start {name} elsewhere")
     typical = np.mean(starts[1][starts[1] > 0]) if (starts[1] > 0).any() else 1.0
@@ -30,7 +30,12 @@ def verify(model: Model, theirs: Facts, tolerance: float) -> None:
         is_set = each.id in theirs.driven and each.id not in theirs.definitions
         if is_set and each.id in ours.driven and each.id not in ours.definitions:
             state[each.id] = (theirs.values[each.id] or 1) * generator.uniform(1, 2)
-    found, wanted = (_rates(side, state) for side in (ours, theirs))
+    values = [_values(side, state) for side in (ours, theirs)]
+    for name in model.observables.keys() & theirs.definitions.keys():
+        a, b = values[0][name], values[1][name]
+        if math.isfinite(b) and not math.isclose(a, b, rel_tol=tolerance, abs_tol=1e-12 * typical):
+            raise UnsupportedError(f"the model that was found would change {name}")
+    found, wanted = map(_rates, (ours, theirs), values)
     for change, (name, _) in (found | wanted).items():
         a, b = (side.get(change, ("", 0.0))[1] for side in (found, wanted))
         # A law that can't be evaluated here, such as one with a delay, is handed on as it is.
@@ -45,11 +50,16 @@ def _value(formula: Expr, values: Mapping[str, float]) -> float:
         return math.nan
 
 
-def _rates(facts: Facts, state: Mapping[str, float]) -> dict[Side, tuple[str, float]]:
-    """For each change of amounts: a reaction that makes it, and the total rate of all that do."""
-    values, fixed = facts.values | dict(state), facts.network.boundary
+def _values(facts: Facts, state: Mapping[str, float]) -> dict[str, float]:
+    values = facts.values | dict(state)
     for name, formula in facts.definitions.items():
         values[name] = _value(formula, values)
+    return values
+
+
+def _rates(facts: Facts, values: Mapping[str, float]) -> dict[Side, tuple[str, float]]:
+    """For each change of amounts: a reaction that makes it, and the total rate of all that do."""
+    fixed = facts.network.boundary
     totals: dict[Side, tuple[str, float]] = {}
     for reaction in facts.network.reactions:
         for part in directions(reaction, Namer()):

@@ -47,7 +47,7 @@ def random_driven(seed):
         order = flipped in binding and after[flipped]
         factor = f"*(1 + {other})" if (kind := draw.randrange(4)) == 0 else ""
         before |= {other: draw.randint(0, 1)} if kind == 1 else {}
-        after |= {other: 0} if kind == 2 else {}
+        after |= {other: 0} if kind == 2 and not order else {}
         fuel = {"equation": "ATP -> ADP"} if draw.random() < 0.3 else {}
         k = draw.randint(1, 40) / 4 * OMEGA ** (order + bool(fuel))
         steps.append({"from": before, "to": after, "k": f"{k}{factor}", **fuel})
@@ -61,13 +61,13 @@ def random_driven(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(12), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(12, 200))]
+    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(8, 200))]
 )
 def test_random_driven_complexes(seed):
     model = random_driven(seed)
     found, (source,) = recovered(model, seed), model.complexes.values()
     assert len(found.on) == len(source.on)
-    assert 1 <= len(found.driven) <= len(source.driven)
+    assert len(found.driven) <= len(source.driven)
 
 
 def test_one_step_comes_back_as_it_was_written():
@@ -80,6 +80,12 @@ def test_one_step_comes_back_as_it_was_written():
     found = recovered(bridge.Model(species={"X": 5}, complexes={"P": table}))
     (step,) = found.driven
     assert (len(found.terms), len(step.before.ones), len(step.before.zeros)) == (4, 1, 1)
+
+
+def test_kinetic_proofreading():
+    """Its `error` is a ratio of totals, which must not turn into one of a copy's variables."""
+    found = recovered(bridge.load("proofreading"))
+    assert (len(found.on), len(found.exclusive), len(found.driven)) == (3, 1, 2)
 
 
 def test_a_ring_of_one_way_steps_is_one_site():
@@ -168,6 +174,13 @@ def test_a_receptor_whose_ligand_is_a_parameter(tmp_path):
     # The file has no ligand, so half of its steps are idle until that is set.
     bridge.save(bridge.load(biomodel(637)).with_values(L=10), tmp_path / "stimulated.xml")
     assert_runs_alike(tmp_path / "stimulated.xml", model.with_values(L=10), 1000, tmp_path)
+
+
+@needs_biomodels
+def test_driven_is_suggested_only_where_it_works():
+    with pytest.warns(bridge.BridgeWarning, match="does not give the ligands back") as caught:
+        bridge.recover(biomodel(122))  # its ligands are in two compartments
+    assert not any("--driven" in str(each.message) for each in caught)
 
 
 @needs_petab

@@ -264,3 +264,14 @@ def test_any_published_model_keeps_its_trajectory(path, tmp_path):
         np.abs(found - expected).max(axis=-1, initial=0)
         <= 1e-4 * scale + 1e-9 * np.max(scale, initial=0)
     ).all()
+
+
+def test_a_product_of_totals_stays_one():
+    tables = small_lac(30, copies=4).to_dict()
+    tables["observables"] = {"first": "s1", "second": "s2", "both": "first*second"}
+    model = bridge.Model.from_dict(tables)
+    expected, found = (
+        bridge.simulate(each, 1, 2, method="ode")["both"][0, -1]
+        for each in (model, bridge.recover(without_source(model)))
+    )
+    assert float(found) == pytest.approx(float(expected), rel=1e-5)
