@@ -23,7 +23,11 @@ class _Assumed(str):
     """A default, which the same text from a caller is not."""
 
 
-_ONE_BACTERIUM = _Assumed("1e-15 L")
+class _Usual(float):
+    """A default, which the same number from a caller is not."""
+
+
+_ONE_BACTERIUM, _USUAL_RT = _Assumed("1e-15 L"), _Usual(0.6)
 
 
 def add_complex(
@@ -36,7 +40,7 @@ def add_complex(
     observables: Mapping[str, str] | None = None,
     *,
     volume: float | str = _ONE_BACTERIUM,
-    RT: float | str | None = None,
+    RT: float | str = _USUAL_RT,
     temperature: str | None = None,
     **keys: Any,
 ) -> Any:
@@ -68,10 +72,13 @@ def add_complex(
         for each in model.parameters | model.expressions_constant()
         if each.name in named - {"RT", "volume", *tables}
     }
+    thermal: dict[str, Any] = {} if temperature is None else {"temperature": temperature}
+    if RT is not _USUAL_RT or not thermal:
+        thermal["RT"] = RT
     alone = Model(
         name,
         volume=str(volume) if isinstance(volume, str) else volume,
-        **{k: v for k, v in (("RT", RT), ("temperature", temperature)) if v is not None},
+        **thermal,
         parameters={
             **{n: float(each.get_value()) for n, each in shared.items()},
             **(parameters or {}),
@@ -106,6 +113,8 @@ def add_complex(
     )
     _refuse_clashes(model, set(components))
     alone.warn_of_idle_ligands()
+    if sizes := sorted(alone.sizes.intersection(shared)):
+        warn(f"{name}: its sites are fixed now; a later value of {abridged(sizes)} adds none")
     in_molar = any(copies.is_concentration for _, copies in alone.complexes[name].initial)
     in_molar |= any("volume" in names_in(formula) for _, formula in network.formulas())
     if volume is _ONE_BACTERIUM and in_molar:

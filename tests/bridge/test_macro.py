@@ -111,3 +111,19 @@ def test_the_volume_is_asked_for_only_where_it_matters(pipeline):
 def test_a_ligand_is_a_whole_species(pipeline):
     with pytest.raises(bridge.InputError, match="must give the state of every site"):
         bridge.add_complex(pipeline.model, "DNA", ligands={"p": pipeline["R"]()}, **LAC)
+
+
+def test_a_family_at_a_temperature(pipeline):
+    pipeline.parameter("N", 2)
+    with pytest.warns(bridge.BridgeWarning, match="a later value of N adds none"):
+        bridge.add_complex(
+            pipeline.model,
+            "C",
+            "sum(e[i]*a[i] for i in 1..N)",
+            {"a[1..N]": 1},
+            parameters={"e": [0.5, -1]},
+            temperature="310 K",
+        )
+    found = ScipyOdeSimulator(pipeline.model, [0, 50], compiler="python").run().observables[-1]
+    expected = 1 / (1 + np.exp(np.array([0.5, -1]) / 0.616033))
+    assert [found["a1"], found["a2"]] == pytest.approx(expected, rel=1e-4)
