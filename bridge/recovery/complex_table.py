@@ -129,6 +129,12 @@ class Encoded:
             mask: uptake for mask in self.classes if (uptake := self._uptake(mask)) is not None
         }
         counts = {name: self._count(name, uptakes) for name in self.candidate.held}
+        # Where the state of all zeros is missing, the counts may not leave a flip its own term.
+        uptakes = {
+            mask: uptake
+            for mask, uptake in uptakes.items()
+            if all(max(n.get(mask, 0), 0) == uptake.get(name, 0) for name, n in counts.items())
+        }
         symbols = {
             name: self.draft.namer.fresh("p" if len(counts) == 1 else f"p_{self.draft.label(name)}")
             for name in counts

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from bridge.balance.pairs import Side
 from bridge.model.bit_masks import States
 from bridge.model.elimination import Table
 from bridge.model.states import MAX_LISTED_VARIABLES
@@ -84,6 +85,7 @@ def _fewest(count: int, links: Sequence[Link], held: Sequence[Table]) -> States 
         product = _valid(count, _by_factors(count, links, held))
         options += product or _valid(count, by_squares(count, links))
         options = options or _valid(count, by_tree(count, links))
+    options = [_with_twins_joined(labels, links, held) for labels in options]
     for labels in list(options):
         shorter = _by_ligands(labels, held)
         options += [each for each in shorter if not is_cube or _width(each) < _width(labels)]
@@ -137,6 +139,31 @@ def _by_factors(count: int, links: Sequence[Link], held: Sequence[Table]) -> lis
             return []
         labels = [label | int(bits) << width for label, bits in zip(labels, own[places])]
         width += _width(own)
+    return labels
+
+
+def _with_twins_joined(labels: States, links: Sequence[Link], held: Sequence[Table]) -> States:
+    """Where another variable flips only in some states, no square shows that two are the same.
+
+    Their rates do: all the steps of both take up the same, with the same constant.
+    """
+    kinds: dict[int, list[set[tuple[Side, str]]]] = {}
+    for link, mask in zip(links, _flipped(labels, links)):
+        ways = [(link.taken, f"{link.forward:.9g}"), (link.released, f"{link.reverse:.9g}")]
+        kinds.setdefault(mask, []).append(set(ways if link.reverse else ()))
+    shared = [
+        set.intersection(*steps) if len(steps := kinds.get(1 << bit, [])) > 1 else set()
+        for bit in range(_width(labels))
+    ]
+    for i, j in itertools.combinations(range(len(shared)), 2):
+        if shared[i] & shared[j]:
+            columns = _columns(labels)
+            columns[i] = columns[i] ^ columns[j]
+            joined = _packed(columns[:j] + columns[j + 1 :])
+            if len(np.unique(joined)) == len(labels) and (
+                _cost(joined, links, held) < _cost(labels, links, held)
+            ):
+                return _with_twins_joined(joined, links, held)
     return labels
 
 

@@ -1,6 +1,6 @@
 """Which of a network's species could be the states of a complex, and why others can't."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import networkx as nx
@@ -69,7 +69,7 @@ class StateSets:
     def _in_order(self, members: set[str]) -> list[str]:
         return sorted(members, key=self._order.__getitem__)
 
-    def reactions_of(self, states: Sequence[str]) -> set[str]:
+    def reactions_of(self, states: Iterable[str]) -> set[str]:
         return {reaction.id for name in states for reaction in self._touching[name]}
 
     def is_reversible(self, states: Sequence[str]) -> bool:
@@ -85,6 +85,10 @@ class StateSets:
         if driven:
             found = [each for each in found if len(each) > 2 or self._returns(each)]
             found.sort(key=self._likeness, reverse=True)
+            # A ligand's own states are joined through it, but its reactions are only some of all.
+            reactions = [self.reactions_of(each) for each in found]
+            lesser = [any(own < other for other in reactions) for own in reactions]
+            found = [found[index] for index in sorted(range(len(found)), key=lesser.__getitem__)]
         return list(map(self._in_order, found))
 
     def _steps(self, members: set[str]) -> nx.DiGraph:

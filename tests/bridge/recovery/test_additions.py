@@ -82,6 +82,7 @@ def test_a_reaction_that_uses_up_the_complex():
     assert "the added reaction extra makes or uses up a copy of DNA" in str(caught[0].message)
 
 
+@pytest.mark.long
 def test_a_rule_added_in_pysb(tmp_path):
     bridge.save("lac_selfregulation", tmp_path / "m.py")
     with (tmp_path / "m.py").open("a") as script:
@@ -159,6 +160,7 @@ def test_a_size_is_not_changed_by_editing_it():
         assert bridge.recover(libsbml.writeSBMLToString(document)) == model
 
 
+@pytest.mark.long
 def test_a_reaction_added_in_copasi(tmp_path):
     basico.load_model_from_string(bridge.to_sbml("lac", target="copasi"))
     basico.add_reaction("leak", "LacI -> W")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import bridge
+from bridge.model.steps import driven_steps_of
 from bridge.recovery import recover_model
 from tests.conformance.routes import in_roadrunner
 from tests.conformance.suite import biomodel, folder, needs_biomodels
@@ -67,7 +68,8 @@ def test_random_driven_complexes(seed):
     model = random_driven(seed)
     found, (source,) = recovered(model, seed), model.complexes.values()
     assert len(found.on) == len(source.on)
-    assert len(found.driven) <= len(source.driven)
+    # A step that also resets a variable has two cases, which other steps may keep apart.
+    assert len(found.driven) <= len(driven_steps_of(source))
 
 
 def test_one_step_comes_back_as_it_was_written():
@@ -80,6 +82,17 @@ def test_one_step_comes_back_as_it_was_written():
     found = recovered(bridge.Model(species={"X": 5}, complexes={"P": table}))
     (step,) = found.driven
     assert (len(found.terms), len(step.before.ones), len(step.before.zeros)) == (4, 1, 1)
+
+
+def test_a_mark_that_is_set_in_some_states_and_never_removed():
+    table = {
+        "ligands": {"p": "X"},
+        "on": {"a": OMEGA, "b": 2, "c": 3, "m": 0},
+        "energy": "(p - 12)*a + 0.9*b + 0.3*c - 0.4*a*m + 0.2*b*m",
+        "driven": [{"from": {"b": 1, "m": 0}, "to": {"m": 1}, "k": 7}],
+    }
+    found = recovered(bridge.Model(species={"X": 5}, complexes={"P": table}))
+    assert (len(found.on), len(found.driven), found.forbidden) == (4, 1, ())
 
 
 def test_kinetic_proofreading():
