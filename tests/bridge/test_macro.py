@@ -119,9 +119,9 @@ def test_a_family_at_a_temperature(pipeline):
         bridge.add_complex(
             pipeline.model,
             "C",
-            "sum(e[i]*a[i] for i in 1..N)",
+            "sum(g[i]*a[i] for i in 1..N)",
             {"a[1..N]": 1},
-            parameters={"e": [0.5, -1]},
+            parameters={"g": [0.5, -1]},
             temperature="310 K",
         )
     found = ScipyOdeSimulator(pipeline.model, [0, 50], compiler="python").run().observables[-1]

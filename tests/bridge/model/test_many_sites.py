@@ -7,12 +7,14 @@ import re
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.linalg import expm
+from scipy.special import softmax
 
 import bridge
 from bridge.model.writing import toml_text
 from converters.network.expression import number, walk
-from tests.support import OMEGA
+from tests.support import OMEGA, RT
 
 RING = """format = 1
 parameters = { N = 6, e = -9.0, J = -0.8, most = 2, w = [1, 2, 3] }
@@ -66,7 +68,7 @@ def test_cost_follows_the_terms():
         ("-J*sum(a)*(sum(a) - 1)/2", lambda n: 0.4 * n * (n - 1)),
         ("sum(J*a[i]*a[j] for i in 1..N for j in 1..N if i < j)", lambda n: -0.4 * n * (n - 1)),
         ("J*(sum(a) > 9) + (sum(a) == N)", lambda n: -0.8 * (n > 9) + (n == 12)),
-        ("ln(1 + sum(a))", math.log1p),
+        pytest.param("ln(1 + sum(a))", math.log1p, marks=pytest.mark.long),
         ("inf*(sum(a) > most)", lambda n: math.inf if n > 2 else 0),
         ("inf*(10 <= sum(a) < N)", lambda n: math.inf if 10 <= n < 12 else 0),
     ],
@@ -79,18 +81,43 @@ def test_an_energy_of_the_count(formula, function):
         assert energy_in(model, ones) == pytest.approx(function(n), abs=1e-9)
 
 
-@pytest.mark.long
-def test_a_square_over_hundreds_of_sites_costs_its_pairs():
-    model = bridge.Model.from_toml(
-        RING.replace("N = 6", "N = 300").replace(ENERGY, "p*sum(a) + J*sum(a)^2")
-    )
-    assert len(model.complexes["ring"].energy) == 300 + math.comb(300, 2)
+def counted(size, formula):
+    text = RING.replace("N = 6", f"N = {size}").replace(ENERGY, f"(p + e)*sum(a) + {formula}")
+    return bridge.Model.from_toml(text)
+
+
+def mean_count(size, function):
+    n = np.arange(size + 1)
+    logs = stats.binom.logpmf(n, size, 0.5) + n * math.log(340e-9) - (function(n) - 9 * n) / RT
+    return softmax(logs) @ n
+
+
+@pytest.mark.parametrize(
+    ("size", "formula", "function"),
+    [
+        pytest.param(500, "J*sum(a)^2/N", lambda n: -0.8 * n**2 / 500, marks=pytest.mark.long),
+        (300, "-J*(sum(a) > 160) + sqrt(sum(a))", lambda n: 0.8 * (n > 160) + n**0.5),
+    ],
+)
+def test_an_energy_with_too_many_terms_stays_a_formula(size, formula, function):
+    model = counted(size, formula)
+    assert len(model.complexes["ring"].energy) == size
+    found = float(bridge.equilibrium(model)["bound"])
+    assert found == pytest.approx(mean_count(size, function), rel=1e-9)
+
+
+def test_an_unexpanded_energy_gives_the_off_rates():
+    model, expected = counted(16, "2*ln(1 + sum(a))"), mean_count(16, lambda n: 2 * np.log1p(n))
+    assert model.complexes["ring"].unexpanded
+    found = bridge.simulate(model, 20, points=2, method="ode", form="counts")
+    assert float(found["bound"].squeeze()[-1]) == pytest.approx(expected, rel=1e-6)
+    found = bridge.simulate(model, 400, points=2000, seed=1)
+    assert float(found["bound"].mean()) == pytest.approx(expected, abs=0.3)
 
 
 @pytest.mark.parametrize("rate", ["[1, 2, 3]", '"w"', '"w[i]"', '"i*(1 + sum(a) - a[i % 3 + 1])"'])
 def test_each_site_may_have_its_own_on_rate(rate):
-    model = ring("N = 6", "N = 3").to_dict()
-    model = bridge.Model.from_toml(toml_text(model).replace("10000000", "1e7").replace("1e7", rate))
+    model = bridge.Model.from_toml(RING.replace("N = 6", "N = 3").replace("1e7", rate))
     empty = dict(model.values) | dict.fromkeys(model.families["a"], 0)
     assert [number(on, empty) for on in model.complexes["ring"].on.values()] == [1, 2, 3]
 
@@ -164,9 +191,10 @@ def test_a_mistake_is_located(old, new, message):
         ring(old, new)
 
 
-def test_a_function_with_a_term_for_each_state_is_refused():
+@pytest.mark.parametrize("formula", ["inf*(sum(a) > 9)", "p*(sum(a) > 9)"])
+def test_what_has_to_be_listed_has_a_limit(formula):
     with pytest.raises(bridge.LimitError, match="energy: this function of the sum of 300 sites"):
-        ring(ENERGY, "p*sum(a) + exp(sum(a))").with_values(N=300)
+        counted(300, formula)
 
 
 @pytest.mark.parametrize("name", ["N", "most"])
