@@ -18,7 +18,6 @@ from bridge.model.bit_masks import mask_of, names_of
 from bridge.model.components import Complex, Process, Tally
 from bridge.model.model import Model
 from bridge.model.steps import DrivenStep, Step, driven_steps_of, steps_of
-from converters.errors import LimitError
 from converters.network import MassAction, Meta, Observable
 from converters.network.expression import ZERO, Expr, Sym, add
 
@@ -35,6 +34,7 @@ class CountsForm(StatesForm):
         "Sites that the model can't tell apart are counted, and each allowed count is a species. "
         + SHARED_OUTPUT
     )
+    if_too_many = "No two of its sites are equal, so none is counted"
     sum_of = staticmethod(gathered)
 
     def __init__(self, model: Model, whole: bool, apart: Collection[str] = ()) -> None:
@@ -47,13 +47,8 @@ class CountsForm(StatesForm):
         groups = equal_sites(self.model, complex_, self.apart)
         if any(len(group) > 1 for group in groups):
             self.censuses[complex_.name] = Census(complex_, groups)
-            return
-        try:
+        else:
             super().list_states(complex_)
-        except LimitError as error:
-            raise LimitError(
-                f"{error}. No two of its sites are equal, so none is counted"
-            ) from None
 
     @property
     def counted(self) -> list[str]:

@@ -15,6 +15,7 @@ from bridge.model.components import Complex, Process, Readout, Tally
 from bridge.model.model import Model
 from bridge.model.states import allowed_states
 from bridge.model.steps import DrivenStep, Step, driven_steps_of, steps_of
+from converters.errors import LimitError
 from converters.network import MassAction, Meta, Observable, Structure
 from converters.network.expression import ZERO, Expr, Sym, add, names_in
 
@@ -24,6 +25,7 @@ _Result = TypeVar("_Result")
 class StatesForm(Form):
     name = "states"
     explanation = "Each allowed state of a complex is a species."
+    if_too_many = "If its sites are equal, use `--form counts`"
 
     def __init__(self, model: Model, whole: bool) -> None:
         super().__init__(model, whole)
@@ -34,7 +36,10 @@ class StatesForm(Form):
         self.ids: dict[str, list[str]] = {}
 
     def list_states(self, complex_: Complex) -> None:
-        self.states[complex_.name] = allowed_states(complex_)
+        try:
+            self.states[complex_.name] = allowed_states(complex_)
+        except LimitError as error:
+            raise LimitError(f"{error}. {self.if_too_many}") from None
 
     def readouts(self) -> Mapping[str, Readout]:
         """A named state is a species here."""

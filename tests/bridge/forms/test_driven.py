@@ -20,7 +20,8 @@ def cycle(k=9, **more):
         "driven": [{"name": "push", "from": {"a": 0, "b": 0}, "to": {"a": 1}, "k": k} | more],
     }
     return bridge.Model(
-        species={"ATP": {"initial": "1 mM", "fixed": True}, "ADP": 0}, complexes={"C": complex_}
+        species={"ATP": {"initial": round(OMEGA / 1000), "fixed": True}, "ADP": 0},
+        complexes={"C": complex_},
     )
 
 
