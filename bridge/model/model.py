@@ -176,9 +176,6 @@ class Model:
 
     def check_dimensions(self, *sections: str) -> None:
         """Refuse what would give a wrong number, in these sections or in all; warn of the rest."""
-        for name, complex_ in self.complexes.items():
-            if complex_.unexpanded:
-                raise self.document.fault(("complexes", name, "energy"), "has too many terms")
         findings = [each for each in self.findings if not sections or each.key[0] in sections]
         for key, cause, is_fault in findings:
             if is_fault:

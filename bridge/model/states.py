@@ -57,5 +57,6 @@ def _too_many(complex_: Complex) -> LimitError:
         f"the complex {complex_.name} has {len(complex_.on)} variables and "
         f"{size_in_words(complex_)} "
         f"states; the limit for listing them is {MAX_STATES:,} states and {MAX_LISTED_VARIABLES} "
-        "variables. `equilibrium`, the engine `native` and `--form variables` need no list"
+        "variables. `equilibrium`, the engine `native` and `--form variables` need no list, and "
+        "`--form counts` a short one if the sites are equal"
     )

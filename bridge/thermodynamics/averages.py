@@ -2,17 +2,20 @@
 
 import contextlib
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from bridge.model.bit_masks import States, matching
+from bridge.model.bit_masks import States, avoiding, columns, every_state, matching
 from bridge.model.components import Complex, Pattern, Term
 from bridge.model.elimination import (
     MAX_CELLS,
+    Count,
+    CountFactor,
     Counting,
     Distribution,
+    Elimination,
     Factor,
     Power,
     Table,
@@ -20,6 +23,7 @@ from bridge.model.elimination import (
     forbidding,
 )
 from bridge.model.elimination.counting import too_many_counts
+from bridge.model.elimination.equal_sites import counted
 from bridge.model.energy import Energy
 from bridge.model.model import Model
 from bridge.model.steps import indicator
@@ -32,6 +36,8 @@ _LOG_OF_NONE = -2000.0
 a +p, as in lac's loop, still cancels."""
 
 _LARGEST_TABLE = 12
+_FEW_VARIABLES = 18
+"""So few that, if all else fails, the states can be listed."""
 _QUICK = 1 << 23
 """Additions."""
 _HIGHEST_DEGREE = 4
@@ -64,6 +70,7 @@ class Ensemble:
         thermal: Table,
     ) -> None:
         self.complex, self.values, self.points = complex_, values, len(thermal)
+        self.thermal = thermal
         weight_of = functools.cache(lambda coefficient: -evaluate(coefficient, values) / thermal)
         weights: dict[Term, Table] = {
             term: weight_of(coefficient) for term, coefficient in complex_.standard_energy.items()
@@ -75,36 +82,72 @@ class Ensemble:
                 weights[term] = weights[term] + count * log_free
         self.factors = [Factor(Pattern(term), weight) for term, weight in weights.items()]
         self.factors += forbidding(complex_.forbidden)
-        self.distribution = Distribution(complex_.variables, self.factors, self.points)
+        overall = list(map(self._count_factor, complex_.unexpanded))
+        self.distribution = Distribution(complex_.variables, self.factors, self.points, overall)
         self.plan = self.distribution.plan
         self.log_z, self.tables = self.distribution.marginals(self.plan)
 
+    def _count_factor(self, energy: Expr) -> CountFactor:
+        in_counts = CountFormula(energy, self.complex.on, self.values, self.points)
+
+        def log_weight(counts: Mapping[Count, Table]) -> Table:
+            values = in_counts.at(counts)
+            return -values / self.thermal.reshape(-1, *(1,) * (values.ndim - 1))
+
+        return CountFactor(in_counts.counts, log_weight)
+
     def average(self, formula: Expr) -> Table:
         """⟨formula⟩, whole if possible: 1 − ⟨s⟩ would lose the digits of a small ⟨1 − s⟩."""
-        return self._sum([formula])
+        return self._each([formula])[0]
 
     def _group(self, formula: Expr) -> Term:
         return frozenset(name for name in names_in(formula) if name in self.complex.on)
 
-    def _sum(self, parts: Sequence[Expr]) -> Table:
-        """Parts that lie in no clique share one new elimination, if that is not too wide."""
-        groups = [self._group(part) for part in parts]
-        apart = [g for g in groups if len(g) <= _LARGEST_TABLE and self.plan.home(g) is None]
-        plan, tables = self.plan, self.tables
-        if apart:
+    def _each(self, parts: Sequence[Expr]) -> list[Table]:
+        """Parts that lie in no clique share new eliminations, as far as those are not too wide."""
+        groups = dict(enumerate(map(self._group, parts)))
+        found: dict[int, Table] = {}
+
+        def settle(indices: Iterable[int], plan: Elimination, tables: Mapping[str, Table]) -> None:
+            for index in indices:
+                if (home := plan.home(groups[index])) is not None:
+                    found[index] = self._over(plan.cliques[home], tables[home], parts[index])
+
+        def widen(indices: list[int]) -> None:
             with contextlib.suppress(TooWideError):
-                wider = self.distribution.plan_with(apart)
-                worthwhile = len(apart) * self.plan.cells << _MORE_WIDTH
-                if wider.cells <= min(worthwhile, MAX_CELLS // self.points):
-                    plan, tables = wider, self.distribution.marginals(wider)[1]
+                plan = self.distribution.plan_with(groups[index] for index in indices)
+                worthwhile = len(indices) * self.plan.cells << _MORE_WIDTH
+                if plan.cells <= min(worthwhile, MAX_CELLS // self.points):
+                    settle(indices, plan, self.distribution.marginals(plan)[1])
+
+        settle(groups, self.plan, self.tables)
+        apart = [
+            i for i, group in groups.items() if i not in found and len(group) <= _LARGEST_TABLE
+        ]
+        # Pairs with a site in common widen the graph by that one site.
+        stars: dict[str, list[int]] = {}
+        for index in apart:
+            stars.setdefault(self.complex.ordered(groups[index])[0], []).append(index)
+        for batch in dict.fromkeys(map(tuple, [apart, *stars.values(), *([i] for i in apart)])):
+            if left := [index for index in batch if index not in found]:
+                widen(left)
+        return [found[i] if i in found else self._wide(part) for i, part in enumerate(parts)]
+
+    def _sum(self, parts: Sequence[Expr]) -> Table:
+        """A sum over all pairs of some sites is a function of their count."""
         total = np.zeros(self.points)
-        for part, group in zip(parts, groups):
-            home = plan.home(group)
-            if home is not None:
-                total += self._over(plan.cliques[home], tables[home], part)
-            else:
-                total += self.average(part) if len(parts) > 1 else self._wide(part)
-        return total
+        if len(parts) > _TERMS_FOR_A_SITE * len(self.complex.on):
+            with contextlib.suppress(LimitError):
+                terms = self._products(Op("add", tuple(parts)))
+                terms, shared = counted(self.complex.variables, terms, self.points)
+                each = self._each([indicator(self.complex, pattern) for pattern, _ in terms])
+                sums = [size * average for (_, size), average in zip(terms, each)]
+                for counts, function in shared:
+                    counting = self.distribution.carrying(counts)
+                    values = function(counting.values) * self.distribution.joint(counting)
+                    sums.append(values.reshape(self.points, -1).sum(axis=1))
+                return sum(sums, total)
+        return sum(self._each(parts), total)
 
     def _wide(self, formula: Expr) -> Table:
         match formula:
@@ -122,6 +165,8 @@ class Ensemble:
         except TooWideError as error:
             if self.points > 1:  # fewer at once may fit
                 raise
+            if len(self.complex.on) <= _FEW_VARIABLES:
+                return self._by_states(formula)
             try:
                 return self._by_products(formula)
             except LimitError:
@@ -130,8 +175,8 @@ class Ensemble:
     def _carrying(
         self, formula: Expr, powers: Sequence[Power] = ()
     ) -> tuple[CountFormula, Counting]:
-        counted = CountFormula(formula, self.complex.on, self.values, self.points)
-        return counted, self.distribution.carrying(counted.counts, powers)
+        in_counts = CountFormula(formula, self.complex.on, self.values, self.points)
+        return in_counts, self.distribution.carrying(in_counts.counts, powers)
 
     def _cheapest(self, formula: Expr) -> tuple[CountFormula, Counting]:
         """Counts come first, as they lose no digits. Sums that only multiply can go as powers."""
@@ -159,9 +204,21 @@ class Ensemble:
         return product_of(rest), powers
 
     def _by_counts(self, formula: Expr) -> Table:
-        counted, counting = self._cheapest(formula)
-        probabilities = self.distribution.joint(counting)
-        values = np.where(probabilities != 0, counted.at(counting.values), 0)
+        in_counts, counting = self._cheapest(formula)
+        return self._weighed(in_counts.at(counting.values), self.distribution.joint(counting))
+
+    def _by_states(self, formula: Expr) -> Table:
+        states = every_state(len(self.complex.on))
+        states = states[avoiding(states, self.complex.forbidden, self.complex.position)]
+        probabilities = np.exp(self.log_weights(states) - self.log_z[:, None])
+        return self._weighed(self._in_states(formula, states), probabilities)
+
+    def _in_states(self, formula: Expr, states: States) -> Table:
+        values = {name: value[:, None] for name, value in self.values.items()}
+        return evaluate(formula, values | columns(states, self.complex.on))
+
+    def _weighed(self, values: Table, probabilities: Table) -> Table:
+        values = np.where(probabilities != 0, values, 0)
         if not np.isfinite(values).all():
             raise InputError(
                 "a formula over variables is averaged state by state, and this one overflows or "
@@ -209,4 +266,6 @@ class Ensemble:
             total[:, matching(states, pattern, self.complex.position)] += np.reshape(
                 weight, (-1, 1)
             )
+        for part in self.complex.unexpanded:
+            total -= self._in_states(part, states) / self.thermal[:, None]
         return total

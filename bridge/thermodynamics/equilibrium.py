@@ -121,7 +121,8 @@ def _alike(model: Model, axes: Sequence[Axis]) -> Iterator[list[Model]]:
 
     def shape(each: Model) -> list[Any]:
         complexes = (
-            (c.variables, c.energy, c.forbidden, c.ligands) for c in each.complexes.values()
+            (c.variables, c.energy, c.unexpanded, c.forbidden, c.ligands)
+            for c in each.complexes.values()
         )
         return [*complexes, each.observables, each.values.keys()]
 

@@ -15,9 +15,8 @@ from bridge.model.components import Complex, Pattern
 from bridge.model.model import Model
 from bridge.model.states import allowed_states, count_states, size_in_words
 from bridge.model.steps import driven_steps_of, in_context, steps_of
-from bridge.syntax.formula import typed
 from bridge.views.large_diagrams import draw_families
-from bridge.views.short_forms import has_families, in_runs, stated_forbidden
+from bridge.views.short_forms import has_families, in_runs, readable, stated_forbidden
 from converters.errors import InputError, LimitError, unknown
 from converters.network.expression import ZERO
 
@@ -64,7 +63,8 @@ def diagram_of(model: Model, graph: str = "both") -> Figure:
 def _by_family(model: Model, complex_: Complex) -> bool:
     nodes = len(complex_.on) + len(complex_.terms) + len(stated_forbidden(complex_))
     nodes += len(complex_.driven)
-    return nodes > _NODES_OF_FAMILIES and has_families(model, complex_)
+    is_large = nodes > _NODES_OF_FAMILIES and has_families(model, complex_)
+    return is_large or bool(complex_.unexpanded)
 
 
 def _side(model: Model, complex_: Complex) -> float:
@@ -90,7 +90,9 @@ def _draw_terms(axes: Axes, complex_: Complex) -> None:
     """
     graph = nx.Graph()
     graph.add_nodes_from(complex_.on)
-    labels: dict[Any, str] = {term: typed(value) for term, value in complex_.terms.items() if term}
+    labels: dict[Any, str] = {
+        term: readable(value) for term, value in complex_.terms.items() if term
+    }
     labels |= dict.fromkeys(stated_forbidden(complex_), "∞")
     labels |= {Pattern(frozenset(names)): "at most one" for names in complex_.exclusive}
     for term in labels:
@@ -224,7 +226,8 @@ def _draw_driven(axes: Axes, complex_: Complex, states: States, at: Any) -> None
         curve = f"arc3,rad={bend}"
         _arrow(axes, at[source], at[target], shrinkA=14, shrinkB=16, connectionstyle=curve)
         if len(names) <= _NAMED_ARROWS:
-            x, y = middle + np.array([dy, -dx]) * bend / 2
+            # A third of the way along, as arrows to one state crowd together near it.
+            x, y = at[source] + np.array([dx, dy]) / 3 + np.array([dy, -dx]) * bend * 4 / 9
             box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.6}
             axes.text(x, y, ", ".join(steps), c=_DRIVEN, ha="center", fontsize=9, bbox=box)
 

@@ -1,6 +1,7 @@
 """The interactions of families too large for a node to each term: a colour stands for a term."""
 
 import itertools
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -10,7 +11,15 @@ from matplotlib.lines import Line2D
 
 from bridge.model.components import Complex, Term
 from bridge.model.model import Model
-from bridge.views.short_forms import in_runs, like_steps, like_terms, members_of, stated_forbidden
+from bridge.views.short_forms import (
+    in_brief,
+    in_runs,
+    like_steps,
+    like_terms,
+    members_of,
+    stated_forbidden,
+)
+from converters.network.expression import names_in
 
 _LABELLED_VARIABLES = 100
 _MOST_FOR_SPRINGS = 150
@@ -45,6 +54,7 @@ def draw_families(axes: Axes, model: Model, complex_: Complex) -> None:
         lines.set(zorder=1, rasterized=dense)
         axes.add_collection(lines)
         keys += [Line2D([], [], color=colour, label=label)] * bool(terms)
+    keys += _draw_unexpanded(axes, model, complex_, at)
     keys += _draw_variables(axes, model, complex_, at)
     keys += _draw_driven(axes, complex_, at)
     for key in keys:
@@ -61,6 +71,22 @@ def draw_families(axes: Axes, model: Model, complex_: Complex) -> None:
     axes.set_aspect("equal")
 
 
+def _draw_unexpanded(axes: Axes, model: Model, complex_: Complex, at: Places) -> list[Line2D]:
+    """A part of the energy that has no terms is one node, joined to all that it names."""
+    keys = []
+    for index, part in enumerate(complex_.unexpanded[:_MOST_KEYS]):
+        hub, colour = (
+            (0.2 * np.sin(index), -0.55 + 0.1 * index),
+            _COLOURS[-1 - index % len(_COLOURS)],
+        )
+        spokes = [(hub, at[name]) for name in names_in(part) if name in at]
+        axes.add_collection(LineCollection(spokes, colors=colour, linewidths=0.4, zorder=0))
+        axes.scatter(*hub, marker="s", c=colour, edgecolors="0.3", zorder=2)
+        label = in_brief(model, complex_, part)
+        keys.append(Line2D([], [], color=colour, marker="s", label=label))
+    return keys
+
+
 def _draw_driven(axes: Axes, complex_: Complex, at: Places) -> list[Line2D]:
     """An arrow to each variable that one sets, from the side that faces away from the centre."""
     names = complex_.ordered({name for step in complex_.driven for name in step.sets.variables})
@@ -69,7 +95,7 @@ def _draw_driven(axes: Axes, complex_: Complex, at: Places) -> list[Line2D]:
         angles = np.arctan2(ends[:, 1], ends[:, 0]) + 0.5
         outward = np.transpose([np.cos(angles), np.sin(angles)])
         starts, width = ends + 0.17 * outward, min(0.004, 0.4 / len(names))
-        style = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": width}
+        style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": width}
         axes.quiver(*starts.T, *(-0.11 * outward).T, color="darkorange", zorder=5, **style)
     return [
         Line2D([], [], color="darkorange", marker=">", label=f"driven: {name}")
@@ -97,7 +123,10 @@ def _places(model: Model, complex_: Complex, links: list[tuple[str, str]]) -> Pl
     families = _families(model, complex_)
     others = families.pop("", [])
     radii = [1 + 0.22 * index for index in range(len(families))]
-    for names, radius in [*zip(families.values(), radii), (others, 0.35 * (len(others) > 1))]:
+    for names, radius in [
+        *zip(families.values(), radii),
+        (others, 0.35 * (len(others) > 1) if families else 1),
+    ]:
         for name, angle in zip(names, np.linspace(0, 2 * np.pi, len(names), endpoint=False)):
             at[name] = radius * np.sin(angle), radius * np.cos(angle)
     far = sum(
@@ -108,7 +137,8 @@ def _places(model: Model, complex_: Complex, links: list[tuple[str, str]]) -> Pl
     if len(at) <= _MOST_FOR_SPRINGS and len(at) / 4 < far and len(links) <= 4 * len(at):
         graph = nx.Graph(links)
         if len(graph) == len(at) and nx.is_connected(graph):
-            return {name: (x, y) for name, (x, y) in nx.kamada_kawai_layout(graph, pos=at).items()}
+            sprung = nx.kamada_kawai_layout(graph, pos=nx.spectral_layout(graph))
+            return {name: (x, y) for name, (x, y) in sprung.items()}
     return at
 
 

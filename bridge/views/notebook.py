@@ -7,13 +7,13 @@ import io
 from bridge.model.components import Complex
 from bridge.model.model import Model
 from bridge.model.steps import as_formula, indicator
-from bridge.syntax.formula import typed
 from bridge.views.diagrams import diagram_of
 from bridge.views.figures import literal
 from bridge.views.short_forms import (
     driven_in_words,
     has_families,
     in_runs,
+    readable,
     stated_forbidden,
     written_energy,
 )
@@ -26,10 +26,10 @@ _MOST_LINES = 12
 
 
 def _energy(model: Model, complex_: Complex) -> str:
-    if has_families(model, complex_):
+    if has_families(model, complex_) or complex_.unexpanded:
         return " + ".join(written_energy(model, complex_))
     barred = [f"∞*{show(indicator(complex_, pattern))}" for pattern in stated_forbidden(complex_)]
-    return " + ".join([typed(as_formula(complex_, complex_.terms)), *barred])
+    return " + ".join([readable(as_formula(complex_, complex_.terms)), *barred])
 
 
 def _cut(text: str) -> str:

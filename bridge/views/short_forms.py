@@ -7,7 +7,8 @@ from typing import NamedTuple
 from bridge.model.components import Complex, Driven, Pattern, Term
 from bridge.model.model import Model
 from bridge.syntax.formula import typed
-from converters.network.expression import Expr
+from converters.errors import abridged
+from converters.network.expression import Expr, Num, Op, Sym, add, rewrite, terms_of
 
 _SHORTEST_RUN = 4
 _MOST_COEFFICIENTS = 4
@@ -25,6 +26,18 @@ class LikeTerms(NamedTuple):
     terms: list[Term]
     product: str
     coefficient: str
+
+
+def readable(formula: Expr) -> str:
+    """Numbers are shown in base units, where K/(1 M) would read K/1."""
+
+    def undivided(node: Expr) -> Expr | None:
+        match node:
+            case Op("div", (top, Num(1.0))):
+                return rewrite(top, undivided)
+        return None
+
+    return typed(rewrite(formula, undivided))
 
 
 def members_of(model: Model) -> dict[str, Member]:
@@ -55,6 +68,21 @@ def in_runs(model: Model, names: Iterable[str]) -> list[str]:
     ]
 
 
+def in_brief(model: Model, complex_: Complex, formula: Expr) -> str:
+    """With sum(a1..a300) for each long sum of sites."""
+
+    def shortened(node: Expr) -> Expr | None:
+        terms = terms_of(node)
+        sites = [each.name for each in terms if isinstance(each, Sym) and each.name in complex_.on]
+        if len(sites) < _SHORTEST_RUN:
+            return None
+        rest = (e for e in terms if not (isinstance(e, Sym) and e.name in complex_.on))
+        whole = Sym(f"sum({abridged(in_runs(model, sites), 3)})")
+        return add(whole, *(rewrite(each, shortened) for each in rest))
+
+    return readable(rewrite(formula, shortened))
+
+
 def like_terms(model: Model, complex_: Complex) -> list[LikeTerms]:
     members = members_of(model)
     shapes: dict[tuple[str, ...], dict[Expr, list[Term]]] = {}
@@ -63,7 +91,7 @@ def like_terms(model: Model, complex_: Complex) -> list[LikeTerms]:
         shapes.setdefault(shape, {}).setdefault(coefficient, []).append(term)
     found = []
     for alike in shapes.values():
-        groups = [(typed(coefficient), terms) for coefficient, terms in alike.items()]
+        groups = [(readable(coefficient), terms) for coefficient, terms in alike.items()]
         if len(groups) > _MOST_COEFFICIENTS:
             groups = [(f"{groups[0][0]}, ...", [term for _, terms in groups for term in terms])]
         for label, terms in groups:

@@ -11,6 +11,7 @@ from bridge.syntax.columns import aligned
 from bridge.views.short_forms import (
     driven_in_words,
     has_families,
+    in_brief,
     in_runs,
     like_terms,
     stated_forbidden,
@@ -77,7 +78,7 @@ def _complex(model: Model, complex_: Complex) -> list[str]:
                 f"ln({f'{fraction:.4g} ' * (fraction != 1)}[{ligand.species}])",
             ]
         )
-    if has_families(model, complex_):
+    if has_families(model, complex_) or complex_.unexpanded:
         rows += _listed("energy", written_energy(model, complex_))
     rows += _listed("exclusive", [abridged(in_runs(model, e), 12) for e in complex_.exclusive])
     if forbidden := stated_forbidden(complex_):
@@ -93,6 +94,8 @@ def _complex(model: Model, complex_: Complex) -> list[str]:
             rows.append(
                 [label, f"{positive.min():.3g} to {positive.max():.3g} (constants in M and s)"]
             )
+    if complex_.unexpanded:
+        rows += _listed("kept whole", [in_brief(model, complex_, e) for e in complex_.unexpanded])
     rows.append(["terms", f"{len(complex_.terms)}, in kcal/mol at 1 M:"])
     alike = like_terms(model, complex_)
     terms = [

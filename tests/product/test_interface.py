@@ -31,7 +31,7 @@ SIGNATURES = {
     "draw": "model, path=None, graph='both'",
     "plot": "result, path=None, names=None",
     "add_complex": "model, name, energy, on, ligands=None, parameters=None, observables=None, *, "
-    "volume='1e-15 L', RT=0.6, **keys",
+    "volume='1e-15 L', RT=0.6, temperature=None, **keys",
     "Model": "name='model', **keys",
 }
 ERRORS = ["InputError", "UnsupportedError", "LimitError", "EngineError", "MissingExtraError"]

@@ -15,6 +15,7 @@ import numpy as np
 
 from bridge.model.components import Pattern
 from bridge.model.elimination.cliques import MAX_CELLS, Elimination, Factor, Table, TooWideError
+from converters.errors import InputError
 
 MAX_COUNTS = 24
 MAX_TABLE = 1 << 24
@@ -131,7 +132,7 @@ class Counting:
                 continue
             table = tables[node] = np.full((points, node.rows, *node.shape), -np.inf)
             if not parts:
-                where = (slice(None), np.arange(node.rows), *self._offsets[node.name])
+                where: Any = (slice(None), np.arange(node.rows), *self._offsets[node.name])
                 table[where] = own[node.name]
                 continue
             for turn, (cell, window) in enumerate(_windows(*parts)):
@@ -171,7 +172,14 @@ class Counting:
         self, table: Table, overall: Iterable[CountFactor], combine: Any
     ) -> tuple[Table, Table]:
         """The total log weight, and the share of it that each value of the counts has."""
-        joint = sum((each.log_weight(self.values) for each in overall), table[:, 0])
+        joint = table[:, 0]
+        for each in overall:
+            # A factor need have no value at counts that no allowed state has.
+            weight = each.log_weight(self.values)
+            joint = np.where(np.isneginf(weight), -np.inf, joint)
+            joint = joint + np.where(np.isneginf(joint), 0, weight)
+        if not (joint < np.inf).all():
+            raise InputError("the energy is minus infinity, or has no value, in some states")
         peak = _peak(joint)
         weights = np.exp(joint - peak).reshape(len(joint), -1)
         if combine is np.maximum:
@@ -190,7 +198,8 @@ class Counting:
         """
         scale, tables = self._upward(factors, points, np.logaddexp, keep=False)
         table = tables[self._nodes[-1]]
-        alone = table[(..., *(0,) * len(self._powers))]
+        constant: Any = (..., *(0,) * len(self._powers))
+        alone = table[constant]
         log_z, probabilities = self._top(alone, overall, np.logaddexp)
         below = np.where(np.isfinite(alone), alone, 0)
         series = np.exp(table - below.reshape(*alone.shape, *(1,) * len(self._powers)))[:, 0]

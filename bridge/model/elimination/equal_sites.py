@@ -18,6 +18,9 @@ from bridge.model.elimination.counting import Count, CountFactor
 _CROWD = 10
 """Sites with fewer neighbours than this are cheaper to eliminate."""
 
+_LONGEST_TERM = 16
+"""A longer product is cheaper as a count of its own."""
+
 _Kind = frozenset[tuple[tuple[Term, bool], int]]
 """Of a pattern: how many sites it needs to be 1, and to be 0, in each class."""
 
@@ -32,10 +35,18 @@ def counted(
     zero = np.zeros(points)
     for pattern, log_weight in factors:
         weights[pattern] = weights.get(pattern, zero) + log_weight
+    long = {p: weights.pop(p) for p in list(weights) if len(p.variables) > _CROWD}
     overall: list[CountFactor] = []
-    # A class within a class shows only once the outer one's terms are gone.
-    while found := list(_take_shared(weights, _classes(variables, weights), zero)):
-        overall += found
+    for terms in (long, weights):
+        # A class within a class shows only once the outer one's terms are gone.
+        while found := list(_take_shared(terms, _classes(variables, terms), zero)):
+            overall += found
+    for pattern, weight in long.items():
+        if len(pattern.variables) > _LONGEST_TERM:
+            sides = ((pattern.ones, True), (pattern.zeros, False))
+            overall.append(_factor(frozenset((e, len(e[0])) for e in sides if e[0]), weight))
+        else:
+            weights[pattern] = weight
     return [Factor(*each) for each in weights.items()], overall
 
 
@@ -60,8 +71,11 @@ def _classes(variables: Sequence[str], weights: _Weights) -> dict[str, Term]:
     """Each variable's class: those that share most of their interactions with it."""
     bonds: dict[str, set[object]] = {name: set() for name in _crowded(weights)}
     for (ones, zeros), weight in weights.items():
+        # Equal sites share their long terms, but have only the partners of their short ones alike.
+        is_long = len(ones) + len(zeros) > _CROWD
         for name in bonds.keys() & (ones | zeros):
-            bonds[name].add((name in ones, ones - {name}, zeros - {name}, weight.tobytes()))
+            partners = (ones, zeros) if is_long else (ones - {name}, zeros - {name})
+            bonds[name].add((name in ones, partners, weight.tobytes()))
     members: dict[str, list[str]] = {}
     for name in filter(bonds.__contains__, variables):
         own = bonds[name]

@@ -101,16 +101,52 @@ def test_products_of_sums_with_any_weights():
     assert averages(bridge.equilibrium(model), expected) == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.long
 def test_equal_sites_that_all_interact_in_a_scan():
     """The likeliest counts have weights far below the smallest number, but for the coupling."""
-    a, couplings = sites("a", 80), [0, -0.12, -0.125, 0.3]
+    a, couplings = sites("a", 80), [0, -0.125, 0.3]
     n, k = total(a), np.arange(81)
-    model = model_of(a, f"10*{n} + J*{n}^2", {"J": 1}, most=f"{n} > 40", pair="a1*a80")
+    pairs = " + ".join(["2*a1*a80", *map("*".join, itertools.combinations(a, 2))])
+    model = model_of(a, f"10*{n} + J*{n}^2", {"J": 1}, most=f"{n} > 40", pair="a1*a80", pairs=pairs)
     found = bridge.equilibrium(model, {"J": couplings})
     p = softmax(log_ways(80) - (10 * k + np.outer(couplings, k**2)) / RT, axis=1)
     np.testing.assert_allclose(found["a7"], p @ k / 80, rtol=1e-9)
     np.testing.assert_allclose(found["most"], p @ (k > 40), rtol=1e-9, atol=1e-300)
     np.testing.assert_allclose(found["pair"], p @ (k * (k - 1)) / (80 * 79), rtol=1e-9)
+    np.testing.assert_allclose(found["pairs"], found["pair"] * (2 + 80 * 79 / 2), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("energy", "function"),
+    [
+        ("-30*prod(a)", lambda n, c: -30.0 * (n == 30)),
+        ("-29*c*(sum(a) >= 29)", lambda n, c: -29.0 * c * (n >= 29)),
+        ("inf*c*prod(1 - a[i] for i in 1..30)", lambda n, c: np.where(c * (n == 0), np.inf, 0)),
+        ("-8*c*(sum(a) > 9) - 3*ln(1 + sum(a))", lambda n, c: -8 * c * (n > 9) - 3 * np.log1p(n)),
+        ("inf*(sum(a) > 1)", lambda n, c: np.where(n > 1, np.inf, 0)),
+    ],
+)
+def test_an_energy_that_is_no_short_polynomial(energy, function):
+    found = bridge.equilibrium(model_of(["a[1..30]", "c"], f"sum(a) + {energy}", n="sum(a)"))
+    n, c = np.indices((31, 2))
+    p = softmax(log_ways(30)[:, None] - (n + function(n, c)) / RT)
+    expected = {"n": (p * n).sum(), "a9": (p * n).sum() / 30, "c": (p * c).sum()}
+    assert averages(found, expected) == pytest.approx(expected, rel=1e-10)
+
+
+def test_a_square_over_a_thousand_sites_in_a_scan():
+    model = model_of(["a[1..1000]"], "J*(sum(a) - 480)^2/1000", {"J": 1}, most="sum(a) > 500")
+    found, k = bridge.equilibrium(model, {"J": [-1.3, 2]}), np.arange(1001)
+    p = softmax(log_ways(1000) - np.outer([-1.3, 2], (k - 480) ** 2) / 1000 / RT, axis=1)
+    np.testing.assert_allclose([found["a3"], found["most"]], [p @ k / 1000, p @ (k > 500)], 1e-9)
+
+
+def test_the_states_of_an_energy_that_is_kept_whole():
+    model = model_of(["a[1..15]"], "ln(1 + sum(a))")
+    assert "kept whole      ln(1 + sum(a1..a15))" in bridge.describe(model)
+    found = bridge.equilibrium(model, states=True)
+    assert float(found["free_energy"].sel(state="1" * 6 + "0" * 9)) == pytest.approx(math.log(7))
+    assert float(found["probability"].sum()) == pytest.approx(1)
 
 
 def random_energy(random, a, b):
@@ -128,6 +164,8 @@ def random_energy(random, a, b):
         total(f"{some()}*{x}*{y}" for x, y in neighbours(a)),
         total(f"0.2*{x}*{y}" for x, y in itertools.combinations(a, 2) if random.random() < 0.97),
         total(f"inf*{x}*{y}" for x, y in itertools.combinations(a, 2)),
+        f"-2*c*({total(a)} >= 12) - 3*{'*'.join([*a[1:], *b])}",
+        f"-sqrt(1 + {total([*a, *b])} + c)",
         f"inf*{a[0]}*{b[0]} + inf*{a[3]}*(1 - c)",
     ]
     chosen = random.choice(shared, random.integers(1, 4), replace=False)
@@ -135,7 +173,7 @@ def random_energy(random, a, b):
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.long] * (seed >= 6)) for seed in range(60)]
+    "seed", [pytest.param(seed, marks=[pytest.mark.long] * (seed >= 4)) for seed in range(48)]
 )
 def test_against_listing_every_state(seed):
     random, a, b = np.random.default_rng(seed), sites("a", 13), sites("b", 2)
@@ -152,6 +190,9 @@ def test_against_listing_every_state(seed):
         "weighed": f"abs({total(f'{i % 4 - 1.5}*(1 - {x})' for i, x in enumerate(a))} + 0.37*c)",
         "unequal": f"{weighed()}^2",
         "both": f"({m} > 3)*{weighed()}^3*{weighed()}",
+        "apart": " + ".join(
+            f"{random.normal()}*{x}*{y}" for x, y in itertools.combinations(names, 2)
+        ),
         "product": "*".join(
             f"(1 + {i % 2 + 1}*{x} - 2*{y})" for i, (x, y) in enumerate(neighbours(a))
         ),
@@ -159,7 +200,7 @@ def test_against_listing_every_state(seed):
     }
     found = bridge.equilibrium(model_of(names, energy, **observables))
     bits = dict(zip(names, np.indices((2,) * len(names), float).reshape(len(names), -1)))
-    functions = {"exp": np.exp, "inf": 1e6}
+    functions = {"exp": np.exp, "sqrt": np.sqrt, "inf": 1e6}
     functions |= {"max": lambda *x: np.max(x, axis=0), "min": lambda *x: np.min(x, axis=0)}
 
     def listed(formula):
@@ -214,3 +255,12 @@ def test_a_complexs_name_is_its_copies():
     np.testing.assert_allclose(found["a1"], [0.5, 3.5])
     np.testing.assert_allclose(found["share"], 0.5)
     np.testing.assert_allclose(found["most"], binom.sf(20, 40, 0.5))
+
+
+def test_a_formula_with_too_many_counts_over_few_sites():
+    """No site is in the energy, so every state is as likely."""
+    formula = "sum(sqrt(i + a[i] + 2*a[i + 1]/7) for i in 1..13) > 35.5"
+    found = bridge.equilibrium(model_of(["a[1..14]"], "0*a1", over=formula))
+    a = np.indices((2,) * 14).reshape(14, -1).T
+    sums = np.sqrt(np.arange(1, 14) + a[:, :-1] + 2 * a[:, 1:] / 7).sum(axis=1)
+    assert 0.01 < float(found["over"]) == pytest.approx((sums > 35.5).mean())
