@@ -45,7 +45,7 @@ class Recovery:
                 "states": count_states(each),
                 "terms": sum(map(bool, each.terms)),
                 "ligands": [ligand.species for ligand in each.ligands],
-                "driven": len(each.driven),
+                **({"driven": len(each.driven)} if each.driven else {}),
             }
             for each in self.model.complexes.values()
         ]
@@ -82,7 +82,7 @@ class Recovery:
         lines = [
             f"{each['name']}: {len(each['variables'])} variable(s), {each['states']} states, "
             f"{each['terms']} term(s)"
-            + f", {each['driven']} driven step(s)" * bool(each["driven"])
+            + f", {each.get('driven')} driven step(s)" * ("driven" in each)
             + f"; binds {', '.join(each['ligands'])}" * bool(each["ligands"])
             for each in self.to_dict()["complexes"]
         ] or [f"No complex was found in {self.model.name}."]

@@ -124,7 +124,7 @@ def test_no_constant_changes_even_within_the_tolerance():
     model = plain({"A": 5, "B": 0, "C": 0}, **steps)
     assert len(recovered(model).driven) == 1
     repaired = recover_model(model, True, 0.001, driven=True)
-    assert (len(repaired.repairs), repaired.to_dict()["complexes"][0]["driven"]) == (1, 0)
+    assert (len(repaired.repairs), repaired.model.complexes["complex"].driven) == (1, ())
 
 
 def test_a_balanced_complex_gets_no_driven_step():
