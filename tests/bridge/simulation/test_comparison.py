@@ -24,7 +24,8 @@ def test_every_example_by_ssa(name):
     model, until = sized(name)
     comparison = bridge.compare(model, "6 h" if name == "lambda_induction" else until, 61, runs=12)
     assert comparison.agree, str(comparison)
-    assert list(comparison.results) == ["native", "roadrunner", "copasi", "gillespy2"]
+    pysb = ["pysb"] * (name == "haemoglobin")
+    assert list(comparison.results) == ["native", "roadrunner", "copasi", *pysb, "gillespy2"]
 
 
 @pytest.mark.parametrize(
