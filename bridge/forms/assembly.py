@@ -169,7 +169,8 @@ class Form(ABC):
             return Op("floor", (amount.value * self.omega + 0.5,))
         molecules = self.model.amount(amount)
         if counted and not is_whole(molecules):
-            warn(f"{name}: {molecules:.6g} molecules are rounded to {round(molecules)} for SSA")
+            exact = f"{molecules:.6g}" if molecules < 1e5 else f"{molecules:.2f}"
+            warn(f"{name}: {exact} molecules are rounded to {round(molecules)} for SSA")
             return Num(float(round(molecules)))
         return amount.value * self.omega if names else Num(molecules)
 

@@ -138,6 +138,12 @@ class _Reader:
         for index, listed in enumerate(document.items(key, self.table.get("exclusive", []))):
             if not isinstance(listed, list):
                 raise document.fault(key, 'expected a list of lists, as in [["open", "inactive"]]')
+            if any(isinstance(each, str) and "[i]" in each for each in listed):
+                raise document.fault(
+                    (*key, index),
+                    "a list here is one group for the whole complex. For a group at each site, "
+                    "add a term to the energy, as in sum(inf*s[i]*x[i] for i in 1..N)",
+                )
             group = tuple(self._listed((*key, index), listed))
             if len(set(group)) < max(len(group), 2):
                 raise document.fault((*key, index), "expected two or more variables, each once")

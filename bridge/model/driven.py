@@ -49,11 +49,23 @@ def with_driven_steps(scope: Scope, audit: Audit, volumes: Volumes, complex_: Co
             if (owner := scope.complex_in(at, law)) not in (None, complex_.name):
                 cause = f"this names variables of {owner}; name them through an observable"
                 raise document.fault(at, cause)
-            audit.expect(at, law, CONCENTRATION**-step.order / TIME)
+            try:
+                audit.expect(at, law, CONCENTRATION**-step.order / TIME)
+            except InputError as error:
+                error.args = (f"{error}{_why_molar(complex_, step)}",)
+                raise
             law = scope.with_totals(volumes.written_out(at, law))
             scope.check_size(at, law, "a rate")
             steps.append(replace(step, name=name, k=law))
     return replace(complex_, driven=tuple(steps)) if steps else complex_
+
+
+def _why_molar(complex_: Complex, step: Driven) -> str:
+    taken = [ligand.species for ligand, n in zip(complex_.ligands, step.uptake) if n]
+    if not step.order:
+        return ""
+    said = f". The step takes up {', '.join([*step.reactants, *taken])}, and each adds a /M to k"
+    return said + ". If a bound ligand changes in place, add converts = true" * bool(taken)
 
 
 def _moves(

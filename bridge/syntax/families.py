@@ -106,8 +106,11 @@ class Writer:
         self._terms = 0
         self._empty: dict[Span, str | None] = {}
         """Each range that was met: what to say of it, for as long as it was always empty."""
+        self._given: set[Expr] = set()
+        """The indices of the step or site that this formula is for, in one of its rounds."""
 
     def formula(self, template: Expr, loops: Sequence[Loop | Whole], indices: Indices) -> Expr:
+        self._given = set(map(Index, indices))
         for loop in loops:  # counted first, so that a huge one is refused at once
             self._count(loop, indices)
         self._terms = 0
@@ -156,7 +159,7 @@ class Writer:
         if low <= high:
             self._empty[each.span] = None
             self._spend((high - low + 1) * weight, each.span)
-        else:
+        elif self._given.isdisjoint([*walk(each.low), *walk(each.high)]):
             self._empty.setdefault(each.span, f"the range {low}..{high} is empty")
         return range(low, high + 1)
 

@@ -85,5 +85,7 @@ def statistics_table(found: "xr.Dataset") -> str:
                 f"{value:.6g} ± {error:.2g}" if np.isfinite(value) else "-"
                 for value, error in values
             ]
+            if "units" in each.attrs and cells[2] != "-":  # so it is not taken for a Fano factor
+                cells[2] += f" {each.attrs['units']}"
             rows.append([*(f"{value:g}" for value in point), with_unit(each), *cells])
     return aligned(rows)

@@ -1,5 +1,6 @@
 """Driven steps and `exclusive`, as a model file states them."""
 
+import math
 import re
 
 import pytest
@@ -107,3 +108,36 @@ def test_included_steps_add_up(tmp_path):
 def test_a_mistake_is_located(old, new, message):
     with pytest.raises(bridge.BridgeError, match=re.escape(message)):
         read(old, new)
+
+
+def test_marks_in_order():
+    """The first site's product is over no sites at all."""
+    mark = {
+        "for": "i in 1..3",
+        "from": {"m[i]": 0},
+        "to": {"m[i]": 1},
+        "k": "prod(m[j] for j in 1..i - 1)",
+    }
+    model = bridge.Model(complexes={"P": {"on": {"m[1..3]": 0}, "driven": [mark]}})
+    found = bridge.simulate(model, 1, 2, method="ode").isel(run=0, time=-1)
+    poisson_tails = [1 - partial / math.e for partial in (1, 2, 2.5)]
+    assert [float(found[f"m{i}"]) for i in (1, 2, 3)] == pytest.approx(poisson_tails, rel=1e-6)
+
+
+def test_the_unit_of_k_is_explained():
+    step = {"from": {"t": 1}, "to": {"t": 0, "d": 1}, "k": "0.5 /s"}
+    ras = {
+        "ligands": {"p": "GTP", "q": "GDP"},
+        "on": {"t": 1e6, "d": 1e6},
+        "exclusive": [["t", "d"]],
+        "energy": "(p - 11)*t + (q - 11)*d",
+        "driven": [step],
+    }
+    with pytest.raises(bridge.InputError, match=r"takes up GDP.*add converts = true"):
+        bridge.Model(species={"GTP": 100, "GDP": 10}, complexes={"Ras": ras})
+
+
+def test_a_group_at_each_site_is_shown_its_cure():
+    table = {"on": {"s[1..3]": 1, "x[1..3]": 1}, "energy": "0", "exclusive": [["s[i]", "x[i]"]]}
+    with pytest.raises(bridge.InputError, match=r"sum\(inf\*s\[i\]\*x\[i\] for"):
+        bridge.Model(complexes={"E": table})
