@@ -17,6 +17,7 @@ from bridge.balance.suspects import explanations
 from bridge.model.elimination import Table
 from bridge.recovery.embedding import Link
 from bridge.recovery.encoding import Encoding, encode
+from bridge.recovery.enzyme_cycles import encode_driven
 from bridge.recovery.one_way import Arc
 from converters.errors import UnsupportedError, abridged
 
@@ -50,10 +51,17 @@ class Candidate:
 
 
 def encoding_of(
-    states: Sequence[str], links: Sequence[Link], held: Mapping[str, Table], facts: Facts
+    states: Sequence[str],
+    links: Sequence[Link],
+    held: Mapping[str, Table],
+    facts: Facts,
+    driven: bool = False,
 ) -> Encoding:
     amounts = np.array([facts.values[name] for name in states])
-    encoding = encode(links, list(held.values()), amounts)
+    if driven:
+        encoding = encode_driven(links, held, amounts)
+    else:
+        encoding = encode(links, list(held.values()), amounts)
     if encoding is None:
         raise NotAComplexError("they would need more than 62 variables")
     return encoding

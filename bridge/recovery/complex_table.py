@@ -19,6 +19,7 @@ from bridge.model.steps import literals
 from bridge.recovery.candidates import Candidate, NotAComplexError, UnbalancedError
 from bridge.recovery.driven_table import driven_tables
 from bridge.recovery.model_draft import Draft
+from bridge.recovery.one_way import Arc
 from bridge.recovery.short_formulas import (
     forbidden_patterns,
     levelled,
@@ -107,21 +108,38 @@ class Encoded:
             elif name is not None:
                 draft.absorbed.add(name)
             else:
-                taken = next((edge.taken for edge in self._rising(1 << bit, self.labels)), ())
-                stem = draft.label(taken[0][0]) if taken else "conf"
-                if taken or not (name := self._mark(bit)):
+                ligand = self._ligand(bit)
+                flips = any(mask >> bit & 1 for mask in self.classes)
+                other = "conf" if flips or not self.candidate.held else "mark"
+                stem = draft.label(ligand) if ligand else other
+                if ligand or not (name := self._mark(bit)):
                     used[stem] += 1
                     name = f"{stem}_{used[stem]}"
                 name = draft.namer.fresh(name)
             names.append(name)
         return names
 
+    def _ligand(self, bit: int) -> str | None:
+        """What the variable takes up, if that is held wherever it is 1."""
+        held, ones = self.candidate.held, self.labels >> bit & 1 == 1
+        steps: list[Edge | Arc] = [*self._rising(1 << bit, self.labels)]
+        steps += [
+            arc
+            for arc in self.candidate.arcs
+            if ones[arc.target] and self.labels[arc.source] ^ self.labels[arc.target] == 1 << bit
+        ]
+        taken = (name for step in steps for name, _ in step.taken if name in held)
+        return next((name for name in taken if held[name][ones].all()), None)
+
     def _mark(self, bit: int) -> str:
-        """The `k5` of x_k5, where that is the state with this variable alone."""
-        states = self.candidate.states
-        prefix = os.path.commonprefix(states).rpartition("_")[0]  # noqa: RUF071 (names, not paths)
-        alone = [states[index] for index in np.flatnonzero(self.labels == 1 << bit)]
-        mark = alone[0][len(prefix) + 1 :] if prefix and alone else ""
+        """The `k5` of x_k5, where that is the state with this variable alone; or else of x_k8_k5,
+        where it needs the variables of x_k8."""
+        states = dict(zip(self.labels.tolist(), self.candidate.states))
+        least = min((label for label in states if label >> bit & 1), key=int.bit_count)
+        shared = os.path.commonprefix(self.candidate.states)  # noqa: RUF071 (names, not paths)
+        prefix = shared.rpartition("_")[0] if least == 1 << bit else states.get(least ^ 1 << bit)
+        is_longer = prefix and states[least].startswith(f"{prefix}_")
+        mark = states[least].removeprefix(f"{prefix}_") if is_longer else ""
         return mark if re.fullmatch(r"[A-Za-z]\w{0,11}", mark) else ""
 
     def table(self) -> dict[str, Any]:

@@ -99,7 +99,7 @@ def driven_candidate(
         for each in (edge, edge.reversed())
     ]
     held = _held(count, kept, arcs)
-    encoding = encoding_of(states, links, held, facts)
+    encoding = encoding_of(states, links, held, facts, driven=True)
     forest, excess = _potentials(encoding.labels, held, kept, arcs)
     return Candidate(
         states,
@@ -200,7 +200,10 @@ def _closing(count: int, edges: list[Edge]) -> list[Edge]:
 
 
 def _held(count: int, edges: Sequence[Edge], arcs: Sequence[Arc]) -> dict[str, Table]:
-    """n(s). Across a one-way step a ligand stays bound, if all such steps agree on that."""
+    """n(s). Across a one-way step a ligand stays bound, if all such steps agree on that.
+
+    What only one-way steps take up and give back is a ligand too, if they all agree.
+    """
     held = {}
     every: list[Edge | Arc] = [*edges, *arcs]
     for name in _ligands(edges):
@@ -209,6 +212,11 @@ def _held(count: int, edges: Sequence[Edge], arcs: Sequence[Arc]) -> dict[str, T
             if forest.join_all(_gains(steps, {name: 1})):
                 break
         held[name] = forest.from_zero()
+    given = {name for arc in arcs for name, _ in arc.released}
+    for name in dict.fromkeys(s for arc in arcs for s, _ in arc.taken if s in given - held.keys()):
+        forest = _Forest(count)
+        if forest.join_all(_gains(every, {name: 1})) and forest.from_zero().any():
+            held[name] = forest.from_zero()
     return held
 
 

@@ -31,6 +31,9 @@ class Link(NamedTuple):
         constants = edge.pair.forward.constant, edge.pair.reverse.constant
         return cls(edge.source, edge.target, edge.taken, edge.released, *constants)
 
+    def reversed(self) -> "Link":
+        return Link(self.target, self.source, self.released, self.taken, self.reverse, self.forward)
+
 
 def graph_of(count: int, links: Sequence[Link]) -> nx.Graph:
     graph = nx.empty_graph(count)

@@ -52,11 +52,11 @@ def _width(labels: States) -> int:
     return int(labels.max()).bit_length()
 
 
-def _columns(labels: States) -> list[States]:
+def columns_of(labels: States) -> list[States]:
     return [labels >> bit & 1 for bit in range(_width(labels))]
 
 
-def _packed(columns: Sequence[States]) -> States:
+def packed(columns: Sequence[States]) -> States:
     return sum((each << bit for bit, each in enumerate(columns)), np.zeros_like(columns[0]))
 
 
@@ -97,7 +97,7 @@ def _fewest(count: int, links: Sequence[Link], held: Sequence[Table]) -> States 
 
 def _cost(labels: States, links: Sequence[Link], held: Sequence[Table]) -> tuple[float, int]:
     """A ligand that is no plain sum of the variables costs more than a variable does."""
-    columns = np.array([np.ones(len(labels)), *_columns(labels)]).T
+    columns = np.array([np.ones(len(labels)), *columns_of(labels)]).T
     hidden = sum(
         not np.allclose(columns @ np.linalg.lstsq(columns, n, rcond=None)[0], n, atol=1e-6)
         for n in held
@@ -157,9 +157,9 @@ def _with_twins_joined(labels: States, links: Sequence[Link], held: Sequence[Tab
     ]
     for i, j in itertools.combinations(range(len(shared)), 2):
         if shared[i] & shared[j]:
-            columns = _columns(labels)
+            columns = columns_of(labels)
             columns[i] = columns[i] ^ columns[j]
-            joined = _packed(columns[:j] + columns[j + 1 :])
+            joined = packed(columns[:j] + columns[j + 1 :])
             if len(np.unique(joined)) == len(labels) and (
                 _cost(joined, links, held) < _cost(labels, links, held)
             ):
@@ -173,13 +173,13 @@ def _by_ligands(labels: States, held: Sequence[Table]) -> list[States]:
     Of the other variables, only those stay that still tell two states apart.
     """
     bound = [n.astype(np.int64) for n in held if n.max() == 1]
-    columns = bound + _columns(labels)
+    columns = bound + columns_of(labels)
     for index in reversed(range(len(columns)) if bound else ()):
         rest = columns[:index] + columns[index + 1 :]
         if rest and np.unique(rest, axis=1).shape[1] == len(labels):
             twin = any(np.array_equal(columns[index], each) for each in rest)
             columns = rest if index >= len(bound) or twin else columns
-    return [_packed(columns)] if bound and len(columns) <= MAX_LISTED_VARIABLES else []
+    return [packed(columns)] if bound and len(columns) <= MAX_LISTED_VARIABLES else []
 
 
 def _with_exclusive_sites(
@@ -189,7 +189,7 @@ def _with_exclusive_sites(
 
     A chain of bindings stays as it is: there each variable needs the one before it.
     """
-    old, flipped = _columns(labels), _flipped(labels, links)
+    old, flipped = columns_of(labels), _flipped(labels, links)
     together = nx.utils.UnionFind(range(len(old)))
     for i, j in itertools.combinations(range(len(old)), 2):
         if not np.bincount(2 * old[i] + old[j], minlength=4).all():
@@ -214,7 +214,7 @@ def _with_exclusive_sites(
         settled.update(bits)
     kept = sorted(columns)
     return Encoding(
-        _packed([columns[bit] for bit in kept]),
+        packed([columns[bit] for bit in kept]),
         sum(1 << new for new, bit in enumerate(kept) if bit in settled),
     )
 

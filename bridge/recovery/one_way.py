@@ -90,8 +90,8 @@ def _shortest(
     states: States, values: Table, variables: Sequence[str], leaf: Callable[[float], Expr]
 ) -> Expr:
     """As a sum, if no term is negative: those could cancel to a rate just below zero."""
-    terms = polynomial(states, values, 1e-10 * values[values > 0].min())
     cases = _size(lambda counted: rate_formula(states, values, variables, counted))
+    terms = polynomial(states, values, 1e-10 * values[values > 0].min(), thorough=cases > 1)
     if min(terms.values()) > 0 and len(terms) < cases:
         return add(*(mul(leaf(value), product(mask, variables)) for mask, value in terms.items()))
     return rate_formula(states, values, variables, leaf)
