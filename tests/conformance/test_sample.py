@@ -50,9 +50,7 @@ def implicit_parts(document):
     ]
     return (
         sum(rule.isAlgebraic() and rule.isSetMath() for rule in model.getListOfRules()),
-        sum("delay(" in each for each in formulas)
-        if not model.getNumFunctionDefinitions()
-        else None,
+        sum("delay(" in each for each in formulas),
         [reaction.getId() for reaction in model.getListOfReactions() if reaction.getFast()],
     )
 
@@ -75,7 +73,7 @@ def test_what_libroadrunner_can_not_run_comes_through_unchanged():
             implicit_parts(libsbml.readSBMLFromString(text)),
         )
         assert before[::2] == after[::2]
-        assert before[1] is None or before[1] <= after[1]
+        assert before[1] <= after[1] or "<functionDefinition" in case.files[-1].read_text()
 
 
 def algebraic_values(network):
@@ -104,11 +102,12 @@ def test_stochastic_cases(case):
     assert routes.run_stochastic(case, runs=2000) == (RIGHT, "")
 
 
+@pytest.mark.long
 @needs_biomodels
 def test_biomodels():
     verdicts = {
         (path.stem, route): published.run_biomodel(path, route)
-        for path in suite.biomodels()[::8]
+        for path in suite.biomodels()[::4]
         for route in ("SBML → libRoadRunner", "PySB → ScipyOdeSimulator")
     }
     outcomes = [each.outcome for each in verdicts.values()]

@@ -84,7 +84,10 @@ def test_the_transient_is_the_twins():
 
 @pytest.mark.parametrize(
     ("values", "mean", "mean_error", "eta", "eta_error"),
-    [({}, 136.9, 0.3, 2.88, 0.05), ({"c_L": "inf"}, 556, 1, 4.90, 0.09)],
+    [
+        ({}, 136.9, 0.3, 2.88, 0.05),
+        pytest.param({"c_L": "inf"}, 556, 1, 4.90, 0.09, marks=pytest.mark.long),
+    ],
 )
 def test_lambda_mean_and_noise(values, mean, mean_error, eta, eta_error):
     result = bridge.simulate(

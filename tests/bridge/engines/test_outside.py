@@ -67,7 +67,9 @@ def test_lac_repression(engine):
     assert float(result["repression"][0, -1]) == pytest.approx(2210.08, rel=1e-5)
 
 
-@pytest.mark.parametrize("engine", ["roadrunner", "copasi", "pysb"])
+@pytest.mark.parametrize(
+    "engine", ["roadrunner", "copasi", pytest.param("pysb", marks=pytest.mark.long)]
+)
 @pytest.mark.parametrize(
     ("c_L", "dimers", "free"),
     [

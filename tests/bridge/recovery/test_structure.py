@@ -5,7 +5,7 @@ import warnings
 import basico
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 import bridge
 from bridge.recovery import recover_model
@@ -13,6 +13,7 @@ from tests.conformance.routes import in_roadrunner
 from tests.conformance.suite import biomodel, biomodels, needs_biomodels
 from tests.support import (
     OMEGA,
+    RandomComplex,
     assert_same_constants,
     constants_of,
     random_complexes,
@@ -71,6 +72,9 @@ def test_lambda_comes_back_as_a_person_would_write_it():
 
 
 @settings(max_examples=60)
+@example(
+    RandomComplex(2, ["X", None], {(0,): 0.01, (1,): 0.01}, [(0, 1)], [(1, 0, False)], [OMEGA, 1])
+)
 @given(random_complexes())
 def test_random_complexes(case):
     (found,) = recovered(case.model()).complexes.values()

@@ -18,7 +18,11 @@ def sized(name):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.long] * (n in FAST)) for n in EXAMPLES]
+    "name",
+    [
+        pytest.param(n, marks=[pytest.mark.long] * (n not in ("lambda", "lac_dimer")))
+        for n in EXAMPLES
+    ],
 )
 def test_every_example_by_ssa(name):
     model, until = sized(name)

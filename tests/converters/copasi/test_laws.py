@@ -82,6 +82,7 @@ def laws(draw):
     return draw(st.sampled_from([f"c*{law}", law, f"{law}/c"]))
 
 
+@pytest.mark.long
 @settings(max_examples=60, derandomize=True, deadline=None)
 @example("c*k*p^(1/2)*A", False)
 @example("k*A*M^q", True)
