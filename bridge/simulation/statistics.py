@@ -47,6 +47,7 @@ def statistics(result: xr.Dataset, burn_in: float | str | None = None) -> xr.Dat
         kept,
         input_core_dims=[["run", "time"]],
         output_core_dims=[["statistic"]],
+        keep_attrs=True,
         kwargs={"weights": weights, "stretches": stretches},
     )
     found = found.assign_coords(statistic=list(STATISTICS)).assign_attrs(
