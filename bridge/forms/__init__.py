@@ -1,8 +1,8 @@
 """A model as a reaction network, in one of several forms."""
 
-from bridge.forms.assembly import Form
 from bridge.forms.counts import CountsForm
 from bridge.forms.energy import EnergyForm
+from bridge.forms.form import Form
 from bridge.forms.kinetics import check_kinetics
 from bridge.forms.rules import RulesForm
 from bridge.forms.states import StatesForm

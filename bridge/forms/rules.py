@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from bridge.forms.assembly import Form
+from bridge.forms.form import Form
 from bridge.forms.formulas import gathered, in_state, pieces_of, width_of
 from bridge.forms.sbo import NON_COVALENT_COMPLEX
 from bridge.model.components import Complex, Pattern, Process, Tally

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from bridge.forms.assembly import Form
+from bridge.forms.form import Form
 from bridge.forms.formulas import in_state
 from bridge.forms.kinetics import edges
 from bridge.forms.sbo import NON_COVALENT_COMPLEX

@@ -7,7 +7,7 @@ A rate then depends on the other variables through a formula. That is exact wher
 import math
 from collections.abc import Iterable, Iterator, Mapping
 
-from bridge.forms.assembly import Form
+from bridge.forms.form import Form
 from bridge.forms.sbo import ENTITY, REVERSE_CONSTANT
 from bridge.model.components import Complex, Pattern, Process, Tally, Term
 from bridge.model.model import Model
