@@ -27,7 +27,14 @@ def check_model(model: Model, tolerance: float) -> Report:
     model.warn_of_idle_ligands()
     with contextlib.suppress(LimitError):
         return _beside_driven_steps(model, expand(model), tolerance)
-    report = _beside_driven_steps(model, expand(model, "variables"), tolerance)
+    unlisted = "rules" if model.assemblies or model.turned_over else "variables"
+    network = expand(model, unlisted)
+    if network.rule_based:  # its species are patterns, so only the plain reactions make cycles
+        plain = {each.name for each in model.reactions}
+        rules = {each.id for each in network.reactions if each.id not in plain}
+        rules -= {name for each in stated_driven(model, network) for name in each.reactions}
+        network = _without(network, rules)
+    report = _beside_driven_steps(model, network, tolerance)
     which = "other steps" if any(each.driven for each in model.complexes.values()) else "steps"
     note = (
         f"a complex has too many states to list; its {which} are in detailed balance "
@@ -39,15 +46,18 @@ def check_model(model: Model, tolerance: float) -> Report:
 def _beside_driven_steps(model: Model, network: Network, tolerance: float) -> Report:
     driven = stated_driven(model, network)
     if driven:
-        ids = {name for each in driven for name in each.reactions}
-        network = replace(
-            network,
-            reactions=tuple(each for each in network.reactions if each.id not in ids),
-            # A formula may name a reaction's rate.
-            parameters=(*network.parameters, *(Parameter(name, None, False) for name in ids)),
-        )
+        network = _without(network, {name for each in driven for name in each.reactions})
     report = check_network(network, model.name, tolerance)
     return replace(report, driven=driven + report.driven)
+
+
+def _without(network: Network, ids: set[str]) -> Network:
+    return replace(
+        network,
+        reactions=tuple(each for each in network.reactions if each.id not in ids),
+        # A formula may name a reaction's rate.
+        parameters=(*network.parameters, *(Parameter(name, None, False) for name in ids)),
+    )
 
 
 def check_network(network: Network, name: str, tolerance: float) -> Report:

@@ -25,20 +25,21 @@ def stated_driven(model: Model, network: Network) -> list[DrivenCycle]:
     others = {each.name for each in model.reactions}
     for reaction in network.reactions if steps else ():
         if not reaction.reversible and reaction.id not in others:
-            index = next((index for index in order if _is_of(reaction, *steps[index])), None)
+            index = next((index for index in order if _is_of(reaction, model, *steps[index])), None)
             if index is not None:
                 found[index].reactions.append(reaction.id)
     return [each for each in found if each.reactions]
 
 
-def _is_of(reaction: Reaction, complex_: Complex, step: Driven) -> bool:
-    """Every form names it after a state or the complex, and then the step."""
+def _is_of(reaction: Reaction, model: Model, complex_: Complex, step: Driven) -> bool:
+    """Every form names it after a state, the complex or its host, and then the step."""
     start, joined, end = plain(reaction.id).rpartition(f"__{plain(step.name)}")
+    roots = model.assembled if complex_.name in model.assembled else [complex_.name]
     return (
         bool(joined)
         and re.fullmatch(r"(_\d+)*", end) is not None
         and (
-            f"{start}_".startswith(f"{plain(complex_.name)}_")
+            f"{start}_".startswith(tuple(f"{plain(root)}_" for root in roots))
             or start in map(plain, complex_.states)
         )
     )

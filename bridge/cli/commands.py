@@ -266,6 +266,7 @@ def equilibrium(
     plot: shared.Plot = None,
 ) -> None:
     """Exact Boltzmann averages, with each ligand held at its initial amount."""
+    from bridge.thermodynamics.equilibrium import summed_over
     from bridge.views.tables import write_averages, write_states
 
     model = loaded(source, settings, csv, plot)
@@ -275,7 +276,7 @@ def equilibrium(
         with output(csv) as stream:
             if states:
                 write_states(
-                    result, {name: each.variables for name, each in model.complexes.items()}, stream
+                    result, {each.name: each.variables for each in summed_over(model)}, stream
                 )
             else:
                 write_averages(result, stream)

@@ -43,7 +43,8 @@ def network_to_run(
 def _has_at_most(model: Model, states: int) -> bool:
     return all(
         len(each.on) <= MAX_LISTED_VARIABLES and (count_states(each) or math.inf) <= states
-        for each in model.complexes.values()
+        for name, each in model.complexes.items()
+        if name not in model.assembled  # those are listed in either form
     )
 
 

@@ -10,7 +10,7 @@ from bridge.syntax.formula import parse_formula
 from converters.errors import InputError, UnsupportedError, abridged
 from converters.network import Network
 from converters.network.definitions import in_order, needed_by
-from converters.network.expression import Expr, Num, Sym, substitute
+from converters.network.expression import Expr, Num, Sym, names_in, substitute
 from converters.network.units import AMOUNT, AVOGADRO, CONCENTRATION, ENERGY, TIME, VOLUME
 
 
@@ -71,7 +71,7 @@ class _Amounts:
         for name, readout in model.readouts.items():
             totals: dict[str, Expr] = {}
             for key, tally in readout.tallies.items():
-                bits = dict.fromkeys(model.complexes[tally.complex].on, Num(1.0))
+                bits = {n: Num(1.0) for n in names_in(tally.formula) if n not in model.values}
                 each = self.counts.of(substitute(tally.formula, bits), [])
                 known[name + key] = each if each.dimension.amount > 0 else each * Measure(AMOUNT)
                 self.own.add(name + key)

@@ -50,6 +50,10 @@ class CountsForm(StatesForm):
         else:
             super().list_states(complex_)
 
+    def listed(self, complex_: Complex) -> list[int]:
+        census = self.censuses.get(complex_.name)
+        return census.states if census else super().listed(complex_)
+
     @property
     def counted(self) -> list[str]:
         groups = (group for census in self.censuses.values() for group in census.groups)
@@ -80,8 +84,8 @@ class CountsForm(StatesForm):
     def _add_steps(self, census: Census) -> None:
         complex_ = census.complex
         steps = [*steps_of(complex_), *driven_steps_of(complex_)]
-        flips = {step.name: step for step in steps if _is_flip(step)}
-        others = [(step, step.name, 1) for step in steps if not _is_flip(step)]
+        flips = {step.name: step for step in steps if step.is_flip}
+        others = [(step, step.name, 1) for step in steps if not step.is_flip]
         ids = dict(zip(census.states, self.ids[complex_.name]))
         for state in census.states:
             # One site flips for all that are like it.
@@ -167,7 +171,7 @@ class CountsForm(StatesForm):
                 with self.model.document.at("reactions", process.name):
                     self._check(formula, census, state, "the rate")
                 law = self.law(process, formula, [name])
-                self.add_catalysed(f"{process.name}__{name}", name, process, law)
+                self.add_for_state(process, complex_, state, name, law)
 
     def values_of(self, tally: Tally) -> list[Expr]:
         if tally.complex not in self.censuses:
@@ -178,10 +182,6 @@ class CountsForm(StatesForm):
             what = "a formula over variables is averaged state by state, and this one"
             self._check(value, census, state, what, signed=True)
         return values
-
-
-def _is_flip(step: Step) -> bool:
-    return step.uptake is not None and not isinstance(step, DrivenStep)
 
 
 def _label(group: Group, place: int) -> str:

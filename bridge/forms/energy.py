@@ -7,7 +7,7 @@ from bridge.model.components import Complex, Ligand, Pattern
 from bridge.model.model import Model
 from bridge.model.steps import Step
 from converters.network import MassAction, Network
-from converters.network.expression import ZERO, Expr, Op, Sym, add, mul, names_in
+from converters.network.expression import ZERO, Expr, Op, Sym, add, mul
 
 
 class EnergyForm(RulesForm):
@@ -45,12 +45,7 @@ class EnergyForm(RulesForm):
         """An energy rule has one on rate, one exchange of ligands, and no forbidden context."""
         complex_, changes = step.complex, list(step.changes())
         varies = any(term for terms in step.binding for term, n in terms.items() if n)
-        if (
-            varies
-            or step.blocked_before
-            or step.blocked_after
-            or not complex_.on.keys().isdisjoint(names_in(step.on))
-        ):
+        if varies or step.blocked_before or step.blocked_after or step.on_has_variables:
             super().add_rules(step)
             return
         taken, released = self.ligands_in(step, changes[0])

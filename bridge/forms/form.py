@@ -21,7 +21,7 @@ from bridge.model.components import Amount, Complex, Process, Readout, Tally
 from bridge.model.model import Model
 from bridge.model.steps import DrivenStep, Step
 from bridge.model.volumes import avogadro, omega_of
-from converters.errors import warn
+from converters.errors import UnsupportedError, warn
 from converters.lowering.stochastic import is_whole
 from converters.network import (
     Assignment,
@@ -65,6 +65,10 @@ LocalDrive = tuple[dict[str, int], dict[str, int], MassAction]
 """The free molecules that a driven step uses, those that it makes, and its law."""
 
 
+def _joined(first: Mapping[str, int], second: Mapping[str, int]) -> dict[str, int]:
+    return dict(Counter(first) + Counter(second))
+
+
 class Form(ABC):
     """Builds the network. A subclass says how a complex is written."""
 
@@ -104,6 +108,16 @@ class Form(ABC):
     def tally(self, tally: Tally) -> Expr:
         """The sum over the copies, in the form's own species."""
 
+    def newborn(self, complex_: Complex) -> str:
+        """The species of a copy in its initial state, for a form whose reactions can make one."""
+        raise self.no_turnover(complex_.name)
+
+    def no_turnover(self, name: str) -> UnsupportedError:
+        return UnsupportedError(
+            f"the form {self.name} has a fixed number of copies of {name}, so no reaction can "
+            "make or remove one; use --form states"
+        )
+
     def readouts(self) -> Mapping[str, Readout]:
         return self.model.readouts
 
@@ -122,16 +136,8 @@ class Form(ABC):
         for complex_ in model.complexes.values():
             self.add_complex(complex_)
         for stated in model.reactions:
-            process = replace(stated, law=self._naming_omega(stated.law))
-            if process.complex is None:
-                self.add_reaction(
-                    process.name,
-                    process.reactants,
-                    process.products,
-                    self.law(process, process.law),
-                )
-            else:
-                self.add_process(process, model.complexes[process.complex])
+            with model.document.at("reactions", stated.name):
+                self._add_stated(stated)
         for name, readout in self.readouts().items():
             with model.document.at("observables", name):
                 tallies = {key: self.tally(tally) for key, tally in readout.tallies.items()}
@@ -142,6 +148,18 @@ class Form(ABC):
             self.formulas, self.about, self.species, self.reactions, self.observables, events
         )
         return network_from(model, parts, self.name, self.explanation)
+
+    def _add_stated(self, stated: Process) -> None:
+        complexes = self.model.complexes
+        made = {self.newborn(complexes[name]): count for name, count in stated.made.items()}
+        process = replace(
+            stated, law=self._naming_omega(stated.law), products={**made, **stated.products}
+        )
+        if process.complex is None:
+            law = self.law(process, process.law)
+            self.add_reaction(process.name, process.reactants, process.products, law)
+        else:
+            self.add_process(process, complexes[process.complex])
 
     @cached_property
     def omega(self) -> Expr:
@@ -207,7 +225,7 @@ class Form(ABC):
         """A reaction's law in molecules, from its `k` or `rate` in one context."""
         if not process.mass_action:
             return formula
-        order = sum(process.reactants.values())
+        order = process.order
         if order > 1:
             formula /= self.omega ** (order - 1)
         return self.mass_action(self.constant("_".join(["k", process.name, *context]), formula))
@@ -238,8 +256,8 @@ class Form(ABC):
             step, self._naming_omega(k), list(driven.uptake), sum(driven.reactants.values())
         )
         return (
-            dict(Counter(taken) + Counter(driven.reactants)),
-            dict(Counter(released) + Counter(driven.products)),
+            _joined(taken, driven.reactants),
+            _joined(released, driven.products),
             self.constant(f"k_{label}", constant),
         )
 
@@ -317,8 +335,21 @@ class Form(ABC):
     ) -> None:
         """Add a reaction that happens for each copy in a state, and leaves that as it is."""
         law = law if isinstance(law, MassAction) else law * Sym(state)
-        sides = ({state: 1, **side} for side in (process.reactants, process.products))
-        self.add_reaction(self.namer.fresh(label), next(sides), next(sides), law)
+        before, after = (
+            _joined({state: 1}, side) for side in (process.reactants, process.products)
+        )
+        self.add_reaction(self.namer.fresh(label), before, after, law)
+
+    def add_removal(
+        self, process: Process, state: str, freed: Mapping[str, int], law: MassAction | Expr
+    ) -> None:
+        """Add a reaction that uses up a copy in a state."""
+        self.add_reaction(
+            self.namer.fresh(f"{process.name}__{state}"),
+            {state: 1, **process.reactants},
+            _joined(process.products, freed),
+            law,
+        )
 
     def _side(self, molecules: Mapping[str, int]) -> tuple[Participant, ...]:
         key = tuple(molecules.items())

@@ -1,4 +1,4 @@
-"""Mistakes that only matter once a model is to move: bad rates, and states out of reach."""
+"""Mistakes that only matter once a model is to move: rates that are no rates."""
 
 import contextlib
 from collections import ChainMap
@@ -6,74 +6,75 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from bridge.forms.reach import check_reach, check_reach_of_assemblies
+from bridge.forms.reach import edges as edges
 from bridge.model.bit_masks import (
-    States,
     avoiding,
     columns,
     every_state,
-    mask_of,
-    matching,
     names_of,
     positions,
 )
-from bridge.model.components import Complex, Pattern
+from bridge.model.components import Complex, Pattern, Tally
 from bridge.model.elimination import TooWideError, lowest_state
 from bridge.model.model import Model
-from bridge.model.states import allowed_states
 from bridge.model.steps import (
     MAX_TABLE_CONTEXT,
+    DrivenStep,
     Step,
     driven_steps_of,
     steps_of,
 )
-from converters.errors import InputError, LimitError
-from converters.network.definitions import depending_on
+from converters.errors import InputError
 from converters.network.expression import (
     Expr,
-    Num,
     Op,
     Sym,
     evaluate,
     names_in,
     number,
-    rewrite,
     substitute,
 )
 
-_SOME = Num(0.37)
-"""A value that is not zero, and that cancels nothing."""
-
 
 def check_kinetics(model: Model) -> None:
+    assembled = model.assembled
     for complex_ in model.complexes.values():
-        steps = steps_of(complex_)
-        for step in steps:
-            with model.document.at(*step.key):
-                _check(model, complex_, step.on, "the on rate", step.before, step.blocked_after)
-                off = _off_rate(model, step)
-                _check(
-                    model,
-                    complex_,
-                    off,
-                    f"the off rate of {step.name}",
-                    step.after,
-                    step.blocked_before,
-                )
-        driven = driven_steps_of(complex_)
-        for step in driven:
-            with model.document.at(*step.key):
-                _check(model, complex_, step.on, "the rate", step.before, step.blocked_after)
-        with model.document.at("complexes", complex_.name):
-            # One-way steps may rightly leave a state behind, or never enter it.
-            if driven:
-                _check_moved(complex_, [*steps, *driven])
-            else:
-                _check_reach(model, complex_, steps)
+        if complex_.name not in assembled:
+            steps = [*steps_of(complex_), *driven_steps_of(complex_)]
+            _check_rates(model, steps)
+            with model.document.at("complexes", complex_.name):
+                check_reach(model, complex_, steps)
+    _check_rates(model, (step for each in model.assemblies for _, step in each.steps))
+    check_reach_of_assemblies(model)
     for process in model.reactions:
         if process.complex is not None:
             with model.document.at("reactions", process.name):
-                _check(model, model.complexes[process.complex], process.law, "the rate")
+                _check_copies(model, Tally(process.complex, process.law), "the rate")
     check_tallies(model)
+
+
+def _check_rates(model: Model, steps: Iterable[Step]) -> None:
+    for step in steps:
+        complex_, is_driven = step.complex, isinstance(step, DrivenStep)
+        with model.document.at(*step.key):
+            what = "the rate" if is_driven else "the on rate"
+            _check(model, complex_, step.on, what, step.before, step.blocked_after)
+            if not is_driven:
+                off, what = _off_rate(model, step), f"the off rate of {step.name}"
+                _check(model, complex_, off, what, step.after, step.blocked_before)
+
+
+def _check_copies(model: Model, tally: Tally, what: str, signed: bool = False) -> None:
+    """Wherever a copy of the complex can be."""
+    if tally.complex not in model.assembled:
+        _check(model, model.complexes[tally.complex], tally.formula, what, signed=signed)
+    for assembly in model.assemblies:
+        for member in assembly.members:
+            if member.complex.name == tally.complex:
+                there = Pattern(frozenset([member.site] if member.site else []))
+                formula = assembly.formula(member, tally.formula)
+                _check(model, assembly.closed, formula, what, there, signed=signed)
 
 
 def _off_rate(model: Model, step: Step) -> Expr:
@@ -84,7 +85,12 @@ def step_rates(model: Model, complex_: Complex) -> tuple[list[float], list[float
     """The least and the greatest of each step's on and off constants, in mol/L and seconds."""
     ons: list[float] = []
     offs: list[float] = []
-    for step in steps_of(complex_):
+    within = (pair for each in model.assemblies for pair in each.steps)
+    steps = [step for actor, step in within if actor.complex.name == complex_.name]
+    for step in steps if complex_.name in model.assembled else steps_of(complex_):
+        if isinstance(step, DrivenStep):
+            continue
+        complex_ = step.complex
         blocked = (*step.blocked_before, *step.blocked_after)
         names = complex_.ordered({*step.context, *(name for p in blocked for name in p.variables)})
         # Of a context too wide for a table, the two extremes stand for the rest.
@@ -113,7 +119,7 @@ def check_tallies(model: Model) -> None:
         for tally in readout.tallies.values():
             with model.document.at("observables", name):
                 what = "a formula over variables is averaged state by state, and this one"
-                _check(model, model.complexes[tally.complex], tally.formula, what, signed=True)
+                _check_copies(model, tally, what, signed=True)
 
 
 def _check(
@@ -181,74 +187,3 @@ def _state_with(
         rest = lowest_state(complex_.variables, {}, left)
         return None if rest is None else rest - known.variables | known.ones
     return known.ones
-
-
-def edges(step: Step, states: States) -> tuple[States, States]:
-    """The places in `states` of the two ends of each use of the step."""
-    position = step.complex.position
-    sources = np.flatnonzero(matching(states, step.before, position))
-    sources = sources[avoiding(states[sources], step.blocked_after, position)]
-    flipped = mask_of(step.before.ones ^ step.after.ones, position)
-    return sources, np.searchsorted(states, states[sources] ^ flipped)
-
-
-def _shape_of(model: Model, step: Step) -> Expr:
-    """The rate over variables alone. What is zero or false just now may not be so later."""
-    variables = step.complex.on.keys()
-    changing = depending_on((name for e in model.events for name in e.values), model.parameters)
-
-    def valued(node: Expr) -> Expr | None:
-        if isinstance(node, Op) and node.name == "piecewise":
-            named = names_in(node).keys()
-            if variables.isdisjoint(named) or not changing.isdisjoint(named):
-                return _SOME
-            return substitute(node, {name: Num(model.values[name]) for name in named - variables})
-        if isinstance(node, Sym) and node.name not in variables:
-            return Num(model.values[node.name]) if model.values[node.name] else _SOME
-        return None
-
-    return rewrite(step.on, valued)
-
-
-def _check_moved(complex_: Complex, steps: Sequence[Step]) -> None:
-    moved = _forbidden_alone(complex_).union(*(s.before.ones ^ s.after.ones for s in steps))
-    for name in complex_.ordered(complex_.on.keys() - moved):
-        others = "transition or driven step" if complex_.driven else "transition"
-        raise InputError(f"{name!r} can never change: it has no on rate and no {others}") from None
-
-
-def _forbidden_alone(complex_: Complex) -> set[str]:
-    return {name for p in complex_.forbidden if len(p.variables) == 1 for name in p.ones}
-
-
-def _check_reach(model: Model, complex_: Complex, steps: list[Step]) -> None:
-    free = _forbidden_alone(complex_) | {
-        s.name
-        for s in steps
-        if s.uptake is not None and complex_.on.keys().isdisjoint(names_in(s.on))
-    }
-    if free == complex_.on.keys() and not any(p.zeros for p in complex_.forbidden):
-        return  # every state leads to the empty one, a variable at a time
-    try:
-        states = allowed_states(complex_)
-    except LimitError:
-        _check_moved(complex_, steps)
-        return
-    links = []
-    for step in steps:
-        sources, targets = edges(step, states)
-        on = evaluate(_shape_of(model, step), columns(states[sources], complex_.on))
-        used = np.broadcast_to(on != 0, sources.shape)
-        links.append((sources[used], targets[used]))
-    reached = np.isin(states, [mask_of(state, complex_.position) for state, _ in complex_.initial])
-    before = 0
-    while before < (before := int(reached.sum())):
-        for sources, targets in links:
-            reached[sources] = reached[targets] = reached[sources] | reached[targets]
-    if not reached.all():
-        state = complex_.describe(names_of(int(states[~reached][0]), complex_.variables))
-        raise InputError(
-            f"{int((~reached).sum())} allowed state(s) can't be reached from the initial state, "
-            "such "
-            f"as {state}. Give a variable an on rate, add a transition, or forbid them"
-        )

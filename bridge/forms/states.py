@@ -6,9 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from bridge.forms.assemblies import Molecules
 from bridge.forms.form import Form
 from bridge.forms.formulas import in_state
-from bridge.forms.kinetics import edges
+from bridge.forms.reach import edges
 from bridge.forms.sbo import NON_COVALENT_COMPLEX
 from bridge.model.bit_masks import States, mask_of, names_of
 from bridge.model.components import Complex, Process, Readout, Tally
@@ -29,11 +30,14 @@ class StatesForm(Form):
 
     def __init__(self, model: Model, whole: bool) -> None:
         super().__init__(model, whole)
+        self.assembled = model.assembled
         self.states: dict[str, States] = {}
         for name, complex_ in model.complexes.items():
-            with model.document.at("complexes", name):
-                self.list_states(complex_)
+            if name not in self.assembled:
+                with model.document.at("complexes", name):
+                    self.list_states(complex_)
         self.ids: dict[str, list[str]] = {}
+        self.molecules = Molecules(self)
 
     def list_states(self, complex_: Complex) -> None:
         try:
@@ -42,8 +46,22 @@ class StatesForm(Form):
             raise LimitError(f"{error}. {self.if_too_many}") from None
 
     def readouts(self) -> Mapping[str, Readout]:
-        """A named state is a species here."""
-        return self.model.observables
+        """A named state is a species here, unless it may be part of a larger molecule."""
+        alone = (c for name, c in self.model.complexes.items() if name not in self.assembled)
+        species = {name for each in alone for name in each.states}
+        return {name: each for name, each in self.model.readouts.items() if name not in species}
+
+    def listed(self, complex_: Complex) -> list[int]:
+        """The state of each of its species."""
+        return list(self.states[complex_.name].tolist())
+
+    def newborn(self, complex_: Complex) -> str:
+        ones = complex_.initial[0][0]
+        if complex_.name in self.assembled:
+            return self.molecules.starting(complex_, ones)
+        return self.ids[complex_.name][
+            self.listed(complex_).index(mask_of(ones, complex_.position))
+        ]
 
     def starts(self, complex_: Complex) -> dict[int, Expr]:
         starts: dict[int, Expr] = {}
@@ -53,6 +71,16 @@ class StatesForm(Form):
         return starts
 
     def add_complex(self, complex_: Complex) -> None:
+        if complex_.name in self.assembled:
+            self.molecules.add(complex_)
+        else:
+            self._add_alone(complex_)
+        for name in complex_.on:
+            total = self.tally(Tally(complex_.name, Sym(name)))
+            meta = Meta(name, f"The copies of {complex_.name} with {name} = 1.")
+            self.observables.append(Observable(name, total, meta=meta))
+
+    def _add_alone(self, complex_: Complex) -> None:
         states, variables = self.states[complex_.name], complex_.variables
         starts = self.starts(complex_)
         ids = self.ids[complex_.name] = []
@@ -73,10 +101,6 @@ class StatesForm(Form):
             self._add_step(step)
         for driven in driven_steps_of(complex_):
             self._add_driven(driven)
-        for name in variables:
-            total = self.tally(Tally(complex_.name, Sym(name)))
-            meta = Meta(name, f"The copies of {complex_.name} with {name} = 1.")
-            self.observables.append(Observable(name, total, meta=meta))
 
     def _per_context(
         self,
@@ -117,15 +141,28 @@ class StatesForm(Form):
                 self.add_driven(step, ids[source], ids[target], local)
 
     def add_process(self, process: Process, complex_: Complex) -> None:
+        if complex_.name in self.assembled:
+            self.molecules.add_process(process, complex_)
+            return
+
         def work(ones: frozenset[str]) -> MassAction | Expr | None:
             formula = in_state(process.law, complex_, ones)
             return None if formula == ZERO else self.law(process, formula, complex_.ordered(ones))
 
         context = names_in(process.law).keys() & complex_.on.keys()
         laws = self._per_context(complex_, self.states[complex_.name], context, work)
-        for state, law in zip(self.ids[complex_.name], laws):
+        for state, name, law in zip(self.listed(complex_), self.ids[complex_.name], laws):
             if law is not None:
-                self.add_catalysed(f"{process.name}__{state}", state, process, law)
+                self.add_for_state(process, complex_, state, name, law)
+
+    def add_for_state(
+        self, process: Process, complex_: Complex, state: int, name: str, law: MassAction | Expr
+    ) -> None:
+        if process.removes:
+            held = complex_.held_in(frozenset(names_of(state, complex_.variables)))
+            self.add_removal(process, name, held, law)
+        else:
+            self.add_catalysed(f"{process.name}__{name}", name, process, law)
 
     def values_of(self, tally: Tally) -> list[Expr]:
         """In each of the complex's species."""
@@ -139,6 +176,8 @@ class StatesForm(Form):
         )
 
     def tally(self, tally: Tally) -> Expr:
+        if tally.complex in self.assembled:
+            return self.molecules.tally(tally)
         groups: dict[Expr, list[Expr]] = {}
         for state, value in zip(self.ids[tally.complex], self.values_of(tally)):
             groups.setdefault(value, []).append(Sym(state))

@@ -13,7 +13,7 @@ from bridge.model.components import Complex, Pattern, Process, Tally, Term
 from bridge.model.model import Model
 from bridge.model.states import MAX_LISTED_VARIABLES, MAX_STATES, count_states
 from bridge.model.steps import DrivenStep, Step, as_formula, driven_steps_of, indicator, steps_of
-from converters.errors import LimitError
+from converters.errors import LimitError, UnsupportedError
 from converters.lowering.stochastic import check_whole
 from converters.network import MassAction, Meta, Observable, Species
 from converters.network.expression import ONE, ZERO, Expr, Num, Sym, add, mul, rewrite
@@ -29,6 +29,8 @@ ONLY_SSA = (
 
 def fits_variables_form(model: Model) -> bool:
     """Whether it is the smaller one. Many copies of a small complex are better counted by state."""
+    if model.assemblies or model.turned_over:
+        return False
     by_variable = by_state = 0.0
     for each in model.complexes.values():
         by_variable += model.copies(each) * len(each.on)
@@ -47,6 +49,17 @@ class VariablesForm(Form):
 
     def __init__(self, model: Model, whole: bool) -> None:
         super().__init__(model, whole=True)
+        for name in model.complexes:
+            if model.complexes[name].guests:
+                cause = (
+                    f"{name} binds a complex, and the form variables has no way to say which copy "
+                    "is bound to which; use --form states, rules or energy"
+                )
+                raise model.document.fault(("complexes", name, "ligands"), cause, UnsupportedError)
+        for each in model.reactions:
+            if each.removes:
+                with model.document.at("reactions", each.name):
+                    raise self.no_turnover(str(each.complex))
         self.copies: dict[str, list[dict[str, str]]] = {}
         """For each copy of each complex: variable → the species that is 1 when it is."""
         self.off: dict[str, str] = {}

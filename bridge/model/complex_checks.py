@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from bridge.model.bit_masks import names_of, value_in
 from bridge.model.components import Complex, Ligand, Pattern, Term
 from bridge.model.elimination import TooWideError, lowest_state
+from bridge.model.guests import opened
 from bridge.model.scope import Scope
 from bridge.model.states import allowed_states
 from bridge.model.steps import Step, steps_of, whole_range
@@ -15,6 +16,7 @@ from converters.network.units import CONCENTRATION, TIME
 
 def check_complex(complex_: Complex, scope: Scope) -> None:
     key = ("complexes", complex_.name)
+    complex_ = opened(complex_, [name for state, _ in complex_.initial for name in state])
     for state, _ in complex_.initial:
         if any(pattern.holds_in(state) for pattern in complex_.forbidden):
             cause = (
@@ -23,9 +25,9 @@ def check_complex(complex_: Complex, scope: Scope) -> None:
             raise scope.document.fault((*key, "initial"), cause)
     with scope.document.at(*key, "energy"):
         for ligand in complex_.ligands:
-            _check_count(complex_, ligand)
+            check_count(complex_, ligand)
         for step in steps_of(complex_):
-            _check_release(step)
+            check_release(step)
             orders = {sum(step.exchange(change)[0]) for change in step.changes()}
             if len(orders) == 1:
                 rate = scope.variables[complex_.name].get(step.name)
@@ -46,7 +48,7 @@ def _lowest(
     return None
 
 
-def _check_count(complex_: Complex, ligand: Ligand) -> None:
+def check_count(complex_: Complex, ligand: Ligand) -> None:
     suspects = []
     if whole_range(ligand.bound).start < 0:
         suspects.append(_lowest(complex_, ligand.bound))
@@ -64,7 +66,7 @@ def _check_count(complex_: Complex, ligand: Ligand) -> None:
             )
 
 
-def _check_release(step: Step) -> None:
+def check_release(step: Step) -> None:
     complex_ = step.complex
     for ligand, taken, change in zip(complex_.ligands, step.uptake or (), step.binding):
         if whole_range(change)[-1] <= taken:

@@ -3,12 +3,14 @@
 import itertools
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from bridge.model.components import Amount, Complex, Ligand, Pattern, Transition
 from bridge.model.document import Key
 from bridge.model.energy import MAX_TERMS, Energy
-from bridge.model.scope import LIGAND, PARAMETER, SPECIES, VARIABLE, Scope, Stated
+from bridge.model.guests import starting_state, stated_step, with_guests
+from bridge.model.scope import COMPLEX, LIGAND, PARAMETER, SPECIES, VARIABLE, Scope, Stated
 from bridge.model.sites import numbered, read_state, rounds_of, variables_named
 from bridge.syntax.families import Indices
 from converters.errors import BridgeError, InputError, LimitError, unknown
@@ -41,18 +43,20 @@ class _Reader:
             pairs = itertools.combinations(group, 2)
             energy.forbidden |= dict.fromkeys(Pattern(frozenset(pair)) for pair in pairs)
         transitions = document.items((*key, "transitions"), self.table.get("transitions", []))
-        return Complex(
+        complex_ = Complex(
             self.name,
             on,
             energy.terms(),
             tuple(energy.forbidden),
             tuple(self._ligand(symbol, value, energy) for symbol, value in ligands.items()),
             tuple(each for pair in enumerate(transitions) for each in self._transitions(*pair)),
-            self._initial(),
+            (),
             self._named_states(),
             exclusive=exclusive,
             unexpanded=tuple(energy.unexpanded),
         )
+        complex_ = with_guests(self.scope, complex_)
+        return replace(complex_, initial=self._initial(complex_.pairing_site))
 
     def _formula(self, key: Key, value: Any, *kinds: str, indices: Indices | None = None) -> Expr:
         expr = self.scope.formula(key, value, (PARAMETER, VARIABLE, *kinds), indices)
@@ -100,6 +104,7 @@ class _Reader:
                         f"{error} a variable is declared in `on`, a constant in [parameters]",
                     )
                 raise
+            energy.include(name for name in names_in(expr) if name in scope.paths)
             with self.document.at(*part):
                 for coefficient in dict.fromkeys(energy.add(expr)):
                     scope.expect(part, coefficient, ENERGY)
@@ -113,8 +118,8 @@ class _Reader:
         table = {"species": value} if isinstance(value, str) else value
         document.table(key, table, ("species", "standard", "free_fraction"))
         species = document.text((*key, "species"), document.required(key, table, "species"))
-        if scope.kinds.get(species) != SPECIES:
-            known = [name for name, kind in scope.kinds.items() if kind == SPECIES]
+        if scope.kinds.get(species) not in (SPECIES, COMPLEX):
+            known = [name for name, kind in scope.kinds.items() if kind in (SPECIES, COMPLEX)]
             raise document.fault((*key, "species"), unknown("species", species, known))
         standard = scope.quantity((*key, "standard"), table.get("standard", 0), ENERGY)
         if not abs(number(standard, scope.values)) < float("inf"):
@@ -174,6 +179,7 @@ class _Reader:
             for s in ("from", "to")
         )
         with document.at(*key):
+            before = stated_step(before, after)
             for name in after.keys() - before.keys():
                 raise InputError(f"`to` sets {name!r}, so `from` must say what it was")
             changed = [name for name, bit in after.items() if bit != before[name]]
@@ -184,11 +190,15 @@ class _Reader:
         on = self._on(Stated((*key, "on"), document.required(key, table, "on"), indices))
         return Transition(name, Pattern.of(before), Pattern.of(before | after), on, key)
 
-    def _initial(self) -> tuple[tuple[frozenset[str], Amount], ...]:
+    def _start(self, key: Key, value: Any, pairing_site: str | None) -> frozenset[str]:
+        with self.document.at(*key):
+            return starting_state(self._state(key, value), pairing_site)
+
+    def _initial(self, site: str | None) -> tuple[tuple[frozenset[str], Amount], ...]:
         document, key, stated = self.document, self.key, self.table.get("initial", {})
         if isinstance(stated, Mapping):
             copies = self.scope.amount((*key, "copies"), self.table.get("copies", 1))
-            return ((Pattern.of(self._state((*key, "initial"), stated)).ones, copies),)
+            return ((self._start((*key, "initial"), stated, site), copies),)
         if "copies" in self.table:
             raise document.fault(
                 (*key, "copies"), "with a list in `initial`, each entry has its own copies"
@@ -197,8 +207,8 @@ class _Reader:
         for index, entry in enumerate(document.items((*key, "initial"), stated)):
             at = (*key, "initial", index)
             table = document.table(at, entry, ("state", "copies"))
-            state = Pattern.of(self._state((*at, "state"), table.get("state", {})))
-            groups.append((state.ones, self.scope.amount((*at, "copies"), table.get("copies", 1))))
+            state = self._start((*at, "state"), table.get("state", {}), site)
+            groups.append((state, self.scope.amount((*at, "copies"), table.get("copies", 1))))
         if not groups:
             raise document.fault((*key, "initial"), "the list is empty")
         return tuple(groups)

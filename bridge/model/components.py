@@ -43,6 +43,7 @@ class Pattern(NamedTuple):
 class Ligand:
     symbol: str
     species: str
+    """A plain species, or the complex that is the guest."""
     standard: Expr
     free_fraction: Expr
     bound: Mapping[Term, float]
@@ -115,6 +116,16 @@ class Complex:
 
     They are in none of `energy`, `terms` and `standard_energy`, and name no ligand.
     """
+    guests: Mapping[str, str] = field(default_factory=dict)
+    """The complex that each of these sites holds. Its own name makes it pair.
+
+    Terms, patterns and formulas may then name a.c, which is not among the variables. Only an
+    `Assembly` has them all.
+    """
+
+    @property
+    def pairing_site(self) -> str | None:
+        return next((site for site, guest in self.guests.items() if guest == self.name), None)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -122,7 +133,11 @@ class Complex:
 
     @cached_property
     def position(self) -> Mapping[str, int]:
-        return {name: index for index, name in enumerate(self.on)}
+        """Of the variables, and then of the guests' that the energy names."""
+        groups = [*self.energy, *(t for each in self.ligands for t in each.bound)]
+        groups += [pattern.variables for pattern in self.forbidden]
+        paths = sorted(frozenset().union(*groups) - self.on.keys()) if self.guests else []
+        return {name: index for index, name in enumerate([*self.on, *paths])}
 
     def ordered(self, variables: Iterable[str]) -> list[str]:
         return sorted(variables, key=self.position.__getitem__)
@@ -158,6 +173,14 @@ class Complex:
         )
         return {term: add(*parts[term]) for term in order}
 
+    def held_in(self, state: frozenset[str]) -> dict[str, int]:
+        """The molecules of each ligand."""
+        held: dict[str, int] = {}
+        for ligand in self.ligands:
+            if count := round(sum(n for term, n in ligand.bound.items() if term <= state)):
+                held[ligand.species] = held.get(ligand.species, 0) + count
+        return held
+
     def pattern_of(self, state: frozenset[str]) -> Pattern:
         return Pattern(state, frozenset(self.on) - state)
 
@@ -189,7 +212,18 @@ class Process:
     mass_action: bool
     """The law is `k`, not `rate`."""
     complex: str | None = None
-    """Whose variables the law names. It then holds for each copy."""
+    """Whose variables the law names, or which is a reactant. The law then holds for each copy."""
+    removes: bool = False
+    """That copy is used up, and what it holds is freed."""
+    made: Mapping[str, int] = field(default_factory=dict)
+    """New copies of complexes, each in its initial state. The two sides have plain species only."""
+    is_reactant: bool = False
+    """The equation names the copy among its reactants."""
+
+    @property
+    def order(self) -> int:
+        """The molecules that must meet, as the equation has them."""
+        return sum(self.reactants.values()) + self.is_reactant
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,15 @@ from bridge.model.components import Complex, Driven, Pattern, Term
 from bridge.model.document import Key
 from bridge.model.elimination import TooWideError, lowest_state
 from bridge.model.formula_checks import Audit
-from bridge.model.scope import SPECIES, Scope
+from bridge.model.guests import opened, stated_step
+from bridge.model.scope import COMPLEX, SPECIES, Scope
 from bridge.model.sections import rate_formula
 from bridge.model.sites import numbered, read_state, rounds_of
 from bridge.model.steps import DrivenStep, cases_of, whole_range
 from bridge.model.volumes import Volumes
 from bridge.syntax.equation import parse_equation
 from bridge.syntax.families import Indices, where
-from converters.errors import InputError, LimitError
+from converters.errors import InputError, LimitError, UnsupportedError
 from converters.network.expression import ONE
 from converters.network.identifiers import Namer
 from converters.network.units import CONCENTRATION, TIME
@@ -73,14 +74,13 @@ def _moves(
 ) -> Driven:
     """All of the step but its rate."""
     document = scope.document
-    before, sets = (
-        Pattern.of(
-            read_state(
-                scope, complex_.name, (*key, side), document.required(key, table, side), indices
-            )
-        )
+    given, wanted = (
+        read_state(scope, complex_.name, (*key, side), document.required(key, table, side), indices)
         for side in ("from", "to")
     )
+    with document.at(*key):
+        before, sets = Pattern.of(stated_step(given, wanted)), Pattern.of(wanted)
+    complex_ = opened(complex_, [*given, *wanted])
     reactants, products = _equation(scope, (*key, "equation"), table)
     converts = table.get("converts", False)
     if not isinstance(converts, bool):
@@ -108,16 +108,17 @@ def _moves(
             )
         name = "_".join(["drive", *changed[:4]])
         step = Driven(name, key, before, sets, ONE, reactants, products, (), converts)
-        cases = [
-            case
-            for case in cases_of(complex_, step)
-            if _state(complex_, case.before, *case.blocked_after) is not None
-        ]
+        cases = possible_cases(complex_, step)
         if not cases:
             raise InputError(
                 f"`to` leads to a forbidden state{where(indices)}, whatever the other variables are"
             )
-        return replace(step, uptake=tuple(_uptake(complex_, cases)))
+        return replace(step, uptake=tuple(uptake_of(complex_, cases)))
+
+
+def possible_cases(complex_: Complex, step: Driven) -> list[DrivenStep]:
+    cases = cases_of(complex_, step)
+    return [c for c in cases if _state(complex_, c.before, *c.blocked_after) is not None]
 
 
 def _equation(
@@ -125,9 +126,15 @@ def _equation(
 ) -> tuple[dict[str, int], dict[str, int]]:
     if "equation" not in table:
         return {}, {}
-    species = {name for name, kind in scope.kinds.items() if kind == SPECIES}
+    species = {name for name, kind in scope.kinds.items() if kind in (SPECIES, COMPLEX)}
     with scope.document.at(*key):
         equation = parse_equation(scope.document.text(key, table["equation"]), species)
+        for name in (*equation.reactants, *equation.products):
+            if scope.kinds[name] == COMPLEX:
+                raise UnsupportedError(
+                    f"{name} is a complex, and a driven step's equation has plain species only. "
+                    "Make or remove it in [reactions], or bind it as a ligand"
+                )
         if equation.reversible:
             raise InputError(
                 "a driven step goes one way: write ->, and another step for the way back"
@@ -135,7 +142,7 @@ def _equation(
     return equation.reactants, equation.products
 
 
-def _uptake(complex_: Complex, cases: list[DrivenStep]) -> Iterator[int]:
+def uptake_of(complex_: Complex, cases: list[DrivenStep]) -> Iterator[int]:
     """What the step takes up of each ligand. It is one number, so that `k` has one unit."""
     for index, ligand in enumerate(complex_.ligands):
         gains = {

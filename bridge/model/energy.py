@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -66,6 +66,12 @@ class Energy:
     def __post_init__(self) -> None:
         self._position = positions(self.variables)
 
+    def include(self, names: Iterable[str]) -> None:
+        """More variables: those of guests, as a part names them."""
+        if new := [name for name in names if name not in self._position]:
+            self.variables = [*self.variables, *new]
+            self._position = positions(self.variables)
+
     def add(self, formula: Expr) -> list[Expr]:
         """Add a part, and return its finite coefficients, and what of it stays unexpanded."""
         coefficients: list[Expr] = []
@@ -115,7 +121,7 @@ class Energy:
         return [(each.pattern, add(*factors)) for each, factors in self._expand(formula).items()]
 
     def terms(self) -> dict[Term, Expr]:
-        sums = {term: _cancelled(parts) for term, parts in self._finite.items()}
+        sums = {term: cancelled(parts) for term, parts in self._finite.items()}
         return self._possible({term: total for term, total in sums.items() if total != ZERO})
 
     def bound(self, ligand: str) -> dict[Term, float]:
@@ -342,7 +348,7 @@ def _monomials(pattern: Pattern) -> Iterator[tuple[Term, int]]:
             yield pattern.ones.union(chosen), (-1) ** size
 
 
-def _cancelled(parts: list[Expr]) -> Expr:
+def cancelled(parts: list[Expr]) -> Expr:
     """The sum, without the pairs x and −x."""
     if len(parts) == 1:
         return parts[0]

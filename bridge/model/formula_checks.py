@@ -257,6 +257,8 @@ class Audit:
         return has_brackets(formula) or not self._bracketed.isdisjoint(names_in(formula))
 
     def _measured(self, key: Key, formula: Expr) -> tuple[Measure, list[Mixture]]:
+        for name in names_in(formula).keys() & self.scope.paths.keys():  # declared as they are met
+            self._counts.known[name], self._stated[name] = Measure(), NUMBER
         for name in bracketed_in(formula):
             measure = self._counts.known.get(name, UNKNOWN)
             dimension = measure.uncounted

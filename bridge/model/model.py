@@ -11,6 +11,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bridge.model.assemblies import Assembly
+from bridge.model.assembly_checks import checked_assemblies
 from bridge.model.complex_checks import check_complex
 from bridge.model.complexes import COMPLEX_KEYS, read_complex
 from bridge.model.components import Amount, Complex, Pool, Process, Readout, Tally, TimedEvent
@@ -18,6 +20,7 @@ from bridge.model.constants import read_constants
 from bridge.model.document import FORMAT, Document
 from bridge.model.driven import with_driven_steps
 from bridge.model.formula_checks import Audit, Finding
+from bridge.model.guests import check_paths
 from bridge.model.included_network import host_and_scale
 from bridge.model.reading import read_document, with_includes
 from bridge.model.scope import COMPLEX, OBSERVABLE, PARAMETER, REACTION, SPECIES, Scope
@@ -65,6 +68,8 @@ class Model:
     """Of the parameters, in the model's units: by default s, mol/L, kcal/mol and L."""
     species: Mapping[str, Pool]
     complexes: Mapping[str, Complex]
+    assemblies: tuple[Assembly, ...]
+    """Each kind of molecule that the complexes with guests, and those guests, can make."""
     reactions: tuple[Process, ...]
     observables: Mapping[str, Readout]
     events: tuple[TimedEvent, ...]
@@ -126,14 +131,17 @@ class Model:
         complexes = {
             n: read_complex(scope, n, table) for n, table in scope.section("complexes").items()
         }
+        check_paths(scope, complexes)
         for each in complexes.values():
             check_complex(each, scope)
         formulas = observable_formulas(scope)
         audit, volumes = Audit(scope, volume), Volumes(scope, host, volume, formulas)
         observables = read_observables(scope, audit, volumes, formulas)
         complexes = {n: with_driven_steps(scope, audit, volumes, c) for n, c in complexes.items()}
-        reactions = read_reactions(scope, audit, volumes)
+        reactions = read_reactions(scope, audit, volumes, complexes)
         events = read_events(scope, audit, volumes)
+        check_paths(scope, complexes)
+        assemblies = checked_assemblies(scope, complexes, events)
         vars(self).update(
             name=document.text(("name",), data.get("name", "model")),
             notes=document.text(("notes",), data.get("notes", "")),
@@ -141,6 +149,7 @@ class Model:
             values=MappingProxyType(scope.values),
             species=MappingProxyType(species),
             complexes=MappingProxyType(complexes),
+            assemblies=assemblies,
             reactions=reactions,
             observables=MappingProxyType(observables | totals_of(scope)),
             events=events,
@@ -245,7 +254,19 @@ class Model:
         }
         return states | dict(self.observables)
 
+    @property
+    def assembled(self) -> frozenset[str]:
+        """The complexes that hold a guest, pair, or are a guest. The others stand alone."""
+        return frozenset(each.root.name for each in self.assemblies)
+
+    @property
+    def turned_over(self) -> frozenset[str]:
+        """The complexes that a reaction makes or removes."""
+        removed = (each.complex for each in self.reactions if each.removes and each.complex)
+        return frozenset(removed).union(*(each.made for each in self.reactions))
+
     def copies(self, complex_: Complex) -> float:
+        """At the start, without those that start as a host's guests."""
         return sum(self.amount(copies) for _, copies in complex_.initial)
 
 

@@ -10,8 +10,9 @@ from bridge.model.components import Amount
 from bridge.model.dimensions import Dimensions
 from bridge.model.document import Document, Key, kind_of
 from bridge.syntax.families import Families, Indices
-from bridge.syntax.formula import MAX_NESTING, parse_formula
+from bridge.syntax.formula import parse_formula
 from bridge.syntax.quantities import Scale
+from bridge.syntax.short_forms import MAX_NESTING
 from bridge.syntax.tokens import NAME
 from converters.errors import InputError, LimitError
 from converters.network import Network
@@ -59,6 +60,8 @@ class Scope:
         self.awaited -= {rule.target for rule in host.assignment_rules} if host else set()
         self.owner: dict[str, str] = {}
         """The complex of each variable."""
+        self.paths: dict[str, Key] = {}
+        """Each name such as a.c, with the place where it first stands."""
         self.variables: dict[str, dict[str, Stated]] = {}
         """Each complex's, with their on rates."""
         self.parameters: dict[str, Stated] = {}
@@ -103,6 +106,18 @@ class Scope:
                 cause = f"{name!r} is set at the top of the file, before any table"
             raise self.document.fault(key, cause)
         self.kinds.setdefault(name, kind)
+
+    def declare_path(self, key: Key, path: str) -> None:
+        """a.c is a variable of a's complex. Which guest `a` holds is known only later."""
+        hops = path.split(".")
+        for hop in hops:
+            if self.kinds.get(hop) != VARIABLE:
+                cause = "before a dot stands a site, and after it a variable of the guest there"
+                if self.kinds.get(hop) == COMPLEX:
+                    cause += f". A variable's name is the model's own, so write {hops[-1]}"
+                raise self.document.fault(key, f"{path}: {hop!r} is not a variable; {cause}")
+        self.kinds[path], self.owner[path] = VARIABLE, self.owner[hops[0]]
+        self.paths.setdefault(path, key)
 
     def _size(self, name: str) -> float:
         """A parameter's value, ahead of the others': the model's names depend on it."""
@@ -152,6 +167,8 @@ class Scope:
                 indices,
             )
             for name in names_in(expr):
+                if name not in self.kinds:
+                    self.declare_path(key, name)
                 if self.kinds[name] not in kinds:
                     allowed = " or ".join(f"a {kind}" for kind in kinds if kind != CHANGING)
                     raise InputError(

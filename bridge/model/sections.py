@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from bridge.model.components import Amount, Pool, Process, Readout, Tally, TimedEvent
+from bridge.model.components import Amount, Complex, Pool, Process, Readout, Tally, TimedEvent
 from bridge.model.document import Key
 from bridge.model.formula_checks import MOLAR_RATE, Audit, Finding
 from bridge.model.scope import ANY_VALUE, COMPLEX, OBSERVABLE, PARAMETER, SPECIES, VARIABLE, Scope
+from bridge.model.turnover import with_copies_apart
 from bridge.model.volumes import Volumes
 from bridge.syntax.equation import parse_equation
 from bridge.syntax.families import Indices
@@ -65,9 +66,11 @@ def _with_species(
     return with_starts(host, {name: Num(value)})
 
 
-def read_reactions(scope: Scope, audit: Audit, volumes: Volumes) -> tuple[Process, ...]:
+def read_reactions(
+    scope: Scope, audit: Audit, volumes: Volumes, complexes: Mapping[str, Complex]
+) -> tuple[Process, ...]:
     document, namer, processes = scope.document, Namer(scope.kinds), []
-    species = {name for name, kind in scope.kinds.items() if kind == SPECIES}
+    species = {name for name, kind in scope.kinds.items() if kind in (SPECIES, COMPLEX)}
     for name, value in scope.section("reactions").items():
         key: Key = ("reactions", name)
         table = document.table(key, value, ("equation", "k", "rate"))
@@ -91,9 +94,9 @@ def read_reactions(scope: Scope, audit: Audit, volumes: Volumes) -> tuple[Proces
             ways.append((namer.fresh(f"{name}_reverse"), products, reactants))
         for (label, left, right), stated in zip(ways, laws):
             law = _law(scope, audit, volumes, key, left, right, stated)
-            processes.append(
-                Process(label, left, right, law, "k" in table, scope.complex_in(key, law))
-            )
+            process = Process(label, left, right, law, "k" in table, scope.complex_in(key, law))
+            with document.at("reactions", name):
+                processes.append(with_copies_apart(scope, complexes, process))
     return tuple(processes)
 
 

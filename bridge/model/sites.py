@@ -1,5 +1,6 @@
 """Naming a complex's variables, one by one or as families such as "a[1..N]"."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from converters.errors import InputError, LimitError, unknown
 
 MAX_SITES = 20_000
 """In the families of one complex; and the steps that one `for` stands for."""
+_DOT = re.compile(r"(?<!\.)\.(?!\.)")
 
 
 def declare_parameters(scope: Scope) -> None:
@@ -82,14 +84,39 @@ def variables_named(
     return names
 
 
+def _paths_named(scope: Scope, complex_: str, key: Key, text: str, indices: Indices) -> list[str]:
+    """As `variables_named`, and those of "a.c" too."""
+    first, *rest = _DOT.split(text)
+    paths = variables_named(scope, complex_, key, first, indices)
+    for hop in rest:
+        name = hop.partition("[")[0]
+        owner = scope.owner.get(scope.families.hops(name)[0][0])
+        if owner is None:
+            raise scope.document.fault(key, unknown("variable", name, scope.owner))
+        names = variables_named(scope, owner, key, hop, indices)
+        paths = [f"{path}.{each}" for path in paths for each in names]
+        for path in paths:
+            scope.declare_path(key, path)
+    return paths
+
+
+def _with_dots(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """TOML reads a.c = 1, without quotes, as a table in a table."""
+    for text, value in table.items():
+        if isinstance(value, Mapping) and value:
+            yield from ((f"{text}.{inner}", bit) for inner, bit in _with_dots(value))
+        else:
+            yield text, value
+
+
 def read_state(
     scope: Scope, complex_: str, key: Key, value: Any, indices: Indices | None = None
 ) -> dict[str, int]:
     """A table such as { a = 0, a1 = 1 }. What is said of one site overrides its family's."""
     many: dict[str, int] = {}
     single: dict[str, int] = {}
-    for text, bit in scope.document.table(key, value).items():
-        names = variables_named(scope, complex_, (*key, text), text, indices or {})
+    for text, bit in _with_dots(scope.document.table(key, value)):
+        names = _paths_named(scope, complex_, (*key, text), text, indices or {})
         if not isinstance(bit, int | float) or bit not in (0, 1):
             raise scope.document.fault((*key, text), f"a variable is 0 or 1, not {bit!r}")
         state = many if len(names) > 1 else single

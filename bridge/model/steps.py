@@ -57,6 +57,14 @@ class Step:
         return add(*(_where(part, self.after) - _where(part, self.before) for part in parts))
 
     @property
+    def is_flip(self) -> bool:
+        return self.uptake is not None and not isinstance(self, DrivenStep)
+
+    @property
+    def on_has_variables(self) -> bool:
+        return not self.complex.on.keys().isdisjoint(names_in(self.on))
+
+    @property
     def energy_formula(self) -> Expr:
         """The whole of G°(after) − G°(before)."""
         return as_formula(self.complex, self.energy_change) + self.unexpanded_change

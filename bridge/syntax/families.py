@@ -1,5 +1,6 @@
 """Writing out the short form: `a[i]`, `%`, and `sum` or `prod` over a range."""
 
+import itertools
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -49,6 +50,11 @@ class Families:
     members: dict[str, dict[int, str]] = field(default_factory=dict)
     written: int = 0
 
+    def hops(self, path: str) -> list[list[str]]:
+        """What each part of a.c stands for: itself, or all of its family."""
+        found = (self.members.get(hop, {0: hop}) for hop in path.split("."))
+        return [[members[index] for index in sorted(members)] for members in found]
+
 
 @dataclass(frozen=True)
 class Index(Expr):
@@ -60,6 +66,13 @@ class Member(Expr):
     family: str
     index: Expr
     span: Span
+
+
+@dataclass(frozen=True)
+class Path(Expr):
+    """a.c: the variable c of the guest on the site a."""
+
+    hops: tuple[Expr, ...]
 
 
 @dataclass(frozen=True)
@@ -138,7 +151,7 @@ class Writer:
 
     def _count(self, loop: Loop | Whole, indices: Indices) -> None:
         if isinstance(loop, Whole):
-            self._spend(len(self.families.members[loop.family]))
+            self._spend(math.prod(map(len, self.families.hops(loop.family))))
         elif loop.inner:
             for each in self._rounds(loop.ranges, indices, loop.weight):
                 for inner in loop.inner:
@@ -183,9 +196,12 @@ class Writer:
             if isinstance(node, Index):
                 return Num(float(indices[node.name]))
             if isinstance(node, Whole):
-                members = self.families.members[node.family]
-                self._spend(len(members))
-                return _gathered(node.operator, [Sym(members[i]) for i in sorted(members)])
+                self._count(node, indices)
+                paths = itertools.product(*self.families.hops(node.family))
+                return _gathered(node.operator, [Sym(".".join(path)) for path in paths])
+            if isinstance(node, Path):
+                hops = (names_in(self._written(hop, indices)) for hop in node.hops)
+                return Sym(".".join(name for hop in hops for name in hop))
             if isinstance(node, Loop):
                 rounds = self._rounds(node.ranges, indices, node.weight)
                 return _gathered(node.operator, [self._written(node.body, i) for i in rounds])

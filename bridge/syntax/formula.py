@@ -12,27 +12,20 @@ from bridge.syntax.families import (
     Families,
     Index,
     Indices,
-    Loop,
-    Member,
-    Range,
     Span,
-    Whole,
     Writer,
 )
-from bridge.syntax.numbers import Numbers
 from bridge.syntax.quantities import Scale
+from bridge.syntax.short_forms import LOOPS, ShortForms
 from bridge.syntax.tokens import Token
-from converters.errors import LimitError, suggestion
+from converters.errors import suggestion
 from converters.network.expression import FUNCTIONS, Expr, Num, Op, Sym, show, walk
 from converters.network.expression.text import Spelling
 
-MAX_NESTING = 60
 BRACKETS = "concentration"
 """The operator of `[X]`. A model writes it out as X/Ω, so no network has it."""
 
 _FUNCTIONS = {name: name for name in (*FUNCTIONS, "min", "max")} | {"log": "ln", "sqrt": "sqrt"}
-_LOOPS = {"sum": "add", "prod": "mul"}
-_TOKENS_OF_A_TERM = 32
 _HINTS = {
     "=": "to compare, write ==",
     "for": "it stands inside sum( ) or prod( )",
@@ -104,7 +97,7 @@ def typed(expr: Expr) -> str:
     return show(expr, Spelling(special=special))
 
 
-class _Parser(Numbers):
+class _Parser(ShortForms):
     def __init__(
         self,
         text: str,
@@ -114,12 +107,8 @@ class _Parser(Numbers):
         brackets: bool,
         families: Families,
     ) -> None:
-        super().__init__(text, names, scale, thermal)
-        self.brackets, self.families = brackets, families
-        self.depth = 0
-        self.is_short = False
-        """It has something that is yet to be written out."""
-        self.loops: list[Loop | Whole] = []
+        super().__init__(text, names, scale, thermal, families)
+        self.brackets = brackets
 
     def formula(self, indices: Indices) -> Expr:
         expr = self._comparison()
@@ -158,13 +147,6 @@ class _Parser(Numbers):
             return self._fault("a product needs a '*'", token, f"write {before.text}*{token.text}")
         return self._fault(f"unexpected {token.text!r}", token)
 
-    def _no_family(self, token: Token) -> TextError:
-        name = token.text
-        hint = suggestion(name, self.families.members) or (
-            f'declare variables as on."{name}[1..N]", and parameters as {name} = [1, 2]'
-        )
-        return self._fault(f"{name!r} is not a family, so it has no index", token, hint)
-
     def _close(self, sign: str) -> None:
         if not self._take(sign):
             if sign == "]" and self._peek().kind == "end":
@@ -200,11 +182,6 @@ class _Parser(Numbers):
         self.depth = depth
         return _quotient(top, bottom)
 
-    def _descend(self) -> None:
-        self.depth += 1
-        if self.depth > MAX_NESTING:
-            raise LimitError(f"the formula is nested deeper than the limit of {MAX_NESTING}")
-
     def _signed(self) -> Expr:
         self._descend()
         sign = self._take("+", "-")
@@ -234,20 +211,18 @@ class _Parser(Numbers):
         self.at += 1
         if token.text in _FUNCTIONS and self._take("("):
             return self._call(token)
-        if token.text in _LOOPS and self._take("("):
+        if token.text in LOOPS and self._take("("):
             return self._loop(token)
-        if token.text in self.indices:
+        if token.text in self.indices and not self._dot_follows():
             return Index(token.text)
-        if token.text in self.families.members:
-            return self._member(token)
-        if token.text in self.names:
-            return Sym(token.text)
+        if token.text in self.names or token.text in self.families.members:
+            return self._path(token)
         if self._peek().text == "[" and self._peek().start == token.end:
             raise self._no_family(token)
         if token.text in ("inf", "∞", "pi"):
             return Num(math.pi if token.text == "pi" else math.inf)
         is_call = self._peek().text == "("
-        kind, known = ("function", [*_FUNCTIONS, *_LOOPS]) if is_call else ("name", self.names)
+        kind, known = ("function", [*_FUNCTIONS, *LOOPS]) if is_call else ("name", self.names)
         raise self._fault(f"unknown {kind} {token.text!r}", token, suggestion(token.text, known))
 
     def _concentration(self, opening: Token) -> Expr:
@@ -278,112 +253,6 @@ class _Parser(Numbers):
             args.append(self._comparison())
         self._close(")")
         return Op("pow", (args[0], Num(0.5))) if name == "sqrt" else Op(name, tuple(args))
-
-    def _member(self, family: Token) -> Expr:
-        name = family.text
-        if not self._take("["):
-            hint = f"write sum({name}), or {name}[1] for one of it"
-            raise self._fault(f"{name!r} is a family", family, hint)
-        index = self._comparison()
-        self._close("]")
-        self.is_short = True
-        return Member(name, index, (family.start, self._peek(-1).end))
-
-    def _loop(self, function: Token) -> Expr:
-        """What follows `sum(` or `prod(`."""
-        operator, start, outer = _LOOPS[function.text], self.at, self.loops
-        self.is_short, self.loops, known = True, [], len(self.indices)
-        first, clause = self._peek(), self._first_for()
-        loop: Loop | Whole
-        if clause is not None:
-            # The ranges come last, but say which names in the body are indices.
-            self.at = clause
-            ranges = self._ranges()
-            end, self.at, self.loops = self.at, start, []
-            body = self._comparison()
-            if self.at != clause:
-                raise self._unexpected()
-            weight, self.at = 1 + (clause - start) // _TOKENS_OF_A_TERM, end
-            loop = Loop(operator, body, ranges, weight, tuple(self.loops))
-        elif first.text in self.families.members and self._peek(1).text == ")":
-            self.at += 1
-            loop = Whole(operator, first.text)
-        elif first.text in self.families.members and self._peek(1).text == "[":
-            each = self._slice()
-            if self._peek().text != ")":
-                raise self._no_loop(function)
-            loop = Loop(operator, Member(first.text, Index(each.name), each.span), (each,))
-        elif first.kind == "name" and self._peek(1).text == ")":
-            raise self._no_family(first)
-        else:
-            raise self._no_loop(function)
-        self._close(")")
-        del self.indices[known:]
-        self.loops = [*outer, loop]
-        return loop
-
-    def _no_loop(self, function: Token) -> TextError:
-        name = function.text
-        hint = f"as in {name}(a), or {name}(e[i]*a[i] for i in 1..N)"
-        return self._fault(f"{name}() takes a family, or a formula with `for`", function, hint)
-
-    def _first_for(self) -> int | None:
-        """Of the parenthesis that has just opened."""
-        depth = 0
-        for at in range(self.at, len(self.tokens)):
-            text = self.tokens[at].text
-            depth += (text in ("(", "[")) - (text in (")", "]"))
-            if depth < 0:
-                break
-            if text == "for" and depth == 0 and self.tokens[at + 1].kind == "name":
-                return at
-        return None
-
-    def _word(self, word: str) -> bool:
-        found = self._peek().text == word
-        self.at += found
-        return found
-
-    def _ranges(self) -> tuple[Range, ...]:
-        ranges: list[Range] = []
-        depth = self.depth
-        while self._word("for") or not ranges:
-            self._descend()
-            index = self._peek()
-            if index.kind != "name" or self._peek(1).text != "in":
-                raise self._fault("expected an index and its range", index, "as in i in 1..N")
-            if index.text in self.indices:
-                raise self._fault(f"{index.text!r} is already an index here", index)
-            self.at += 2
-            each = self._range(index.text)
-            self.indices.append(index.text)
-            ranges.append(each._replace(condition=self._comparison()) if self._word("if") else each)
-        if self._peek().text == ",":
-            raise self._fault("each range has its own `for`", self._peek())
-        self.depth = depth
-        return tuple(ranges)
-
-    def _range(self, index: str, one_will_do: bool = False) -> Range:
-        first = self._peek()
-        if first.text == "range" and self._peek(1).text == "(":
-            raise self._fault("a range is written 1..N, with both ends", first)
-        low = high = self._sum()
-        if self._take(".."):
-            high = self._sum()
-        elif not one_will_do:
-            raise self._fault("a range is written 1..N, with both ends", self._peek())
-        return Range(index, low, high, (first.start, self._peek(-1).end))
-
-    def _slice(self) -> Range:
-        """Of a[1..N], a[j in 1..N] or a[3]. Where it has no name, its index is ""."""
-        self.at += 2
-        index = self._peek().text if self._peek(1).text == "in" else ""
-        self.at += 2 * bool(index)
-        each = self._range(index, one_will_do=not index)
-        if self._peek().text == ",":
-            raise self._fault("a family has one index", self._peek(), "for a grid, use i*width + j")
-        self._close("]")
-        return each
 
     def selection(self, indices: Indices) -> Selection:
         name = self._peek()

@@ -47,6 +47,11 @@ _MORE_WIDTH = 8
 """How much wider an elimination may grow for the sake of a formula, before counts cost less."""
 
 
+def logarithm(concentration: Table) -> Table:
+    found = np.full(concentration.shape, _LOG_OF_NONE)
+    return np.log(concentration, where=concentration > 0, out=found)
+
+
 def refuse_driven(model: Model, otherwise: str) -> None:
     for name, complex_ in model.complexes.items():
         if complex_.driven:
@@ -68,7 +73,9 @@ class Ensemble:
         values: Mapping[str, Table],
         concentrations: Mapping[str, Table],
         thermal: Table,
+        log_activities: Mapping[str, Table] | None = None,
     ) -> None:
+        """`log_activities` take the place of some ligands' concentrations, which might overflow."""
         self.complex, self.values, self.points = complex_, values, len(thermal)
         self.thermal = thermal
         weight_of = functools.cache(lambda coefficient: -evaluate(coefficient, values) / thermal)
@@ -76,8 +83,12 @@ class Ensemble:
             term: weight_of(coefficient) for term, coefficient in complex_.standard_energy.items()
         }
         for ligand in complex_.ligands:
-            free = evaluate(ligand.free_fraction, values) * concentrations[ligand.species]
-            log_free = np.log(free, where=free > 0, out=np.full(self.points, _LOG_OF_NONE))
+            fraction = evaluate(ligand.free_fraction, values)
+            if log_activities and ligand.species in log_activities:
+                log_free = np.log(fraction) + log_activities[ligand.species]
+            else:
+                free = fraction * concentrations[ligand.species]
+                log_free = logarithm(np.broadcast_to(free, self.points))
             for term, count in ligand.bound.items():
                 weights[term] = weights[term] + count * log_free
         self.factors = [Factor(Pattern(term), weight) for term, weight in weights.items()]

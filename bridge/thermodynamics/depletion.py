@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.model.components import Complex, Ligand, Pattern
-from bridge.model.elimination import Table
 from bridge.model.model import Model
+from bridge.thermodynamics.assemblies import Mixture
 from bridge.thermodynamics.averages import Ensemble
 from converters.errors import warn
 
@@ -19,15 +19,19 @@ class Shortage(NamedTuple):
     species: str
     taken: float
     pool: float
+    is_complex: bool = False
 
 
-def depleted_pools(models: list[Model], ensembles: Mapping[str, Ensemble]) -> Iterator[Shortage]:
+def depleted_pools(
+    models: list[Model], ensembles: Mapping[str, Ensemble], mixture: Mixture | None = None
+) -> Iterator[Shortage]:
     """Each ligand that runs short, at the point of the scan where that is worst."""
     model = models[0]
     reservoirs = {name for name, pool in model.species.items() if pool.fixed}
     reservoirs |= model.host.boundary if model.host else set()
-    taken: dict[str, Table] = {}
-    for name, complex_ in model.complexes.items():
+    taken = {n: t for n, t in mixture.taken().items() if n not in reservoirs} if mixture else {}
+    for name in ensembles:
+        complex_ = model.complexes[name]
         copies = np.array([each.copies(each.complexes[name]) for each in models])
         for ligand in complex_.ligands:
             if ligand.species in reservoirs:
@@ -41,11 +45,16 @@ def depleted_pools(models: list[Model], ensembles: Mapping[str, Ensemble]) -> It
             )
     starts = [each.initial_amounts() for each in models] if taken else []
     for species, amounts in taken.items():
-        pools = np.array([each[species] for each in starts])
+        is_complex = species in model.complexes
+        pools = (
+            mixture.free[species]
+            if mixture and is_complex
+            else np.array([each[species] for each in starts])
+        )
         shares = np.divide(amounts, pools, out=np.zeros(len(models)), where=pools > 0)
         worst = int(shares.argmax())
         if shares[worst] > _NOTICEABLE:
-            yield Shortage(species, float(amounts[worst]), float(pools[worst]))
+            yield Shortage(species, float(amounts[worst]), float(pools[worst]), is_complex)
 
 
 def _is_made(model: Model, species: str) -> bool:
@@ -64,9 +73,11 @@ def _at_start(model: Model, complex_: Complex, ligand: Ligand) -> float:
 def warn_of(shortages: list[Shortage]) -> None:
     """Once for each species, at its worst."""
     worst = {s.species: s for s in sorted(shortages, key=lambda s: s.taken / s.pool)}
-    for species, taken, pool in worst.values():
+    for species, taken, pool, is_complex in worst.values():
         warn(
             f"the pool of {species} is depleted: the complexes take up {taken:.3g}, of {pool:.3g} "
-            f"in all, yet these averages hold free {species} at its initial amount. Use `run` for "
-            f"a finite pool, or give {species} `fixed = true` if it is a reservoir"
+            f"in all, yet these averages hold free {species} at its initial amount. Use `steady` "
+            "for a finite pool"
+            + f", or give {species} `fixed = true` if it is a reservoir"
+            * (not is_complex)
         )

@@ -10,11 +10,12 @@ import xarray as xr
 from bridge.forms.concentrations import factors_to
 from bridge.forms.kinetics import check_tallies
 from bridge.model.bit_masks import value_in
-from bridge.model.components import Complex
+from bridge.model.components import Complex, Tally
 from bridge.model.elimination import Elimination, Table, TooWideError
 from bridge.model.model import Model
 from bridge.model.scans import Axis, ScanArgument, axes_of, settings_of
 from bridge.model.states import allowed_states
+from bridge.thermodynamics.assemblies import Mixture
 from bridge.thermodynamics.averages import Ensemble, refuse_driven
 from bridge.thermodynamics.depletion import Shortage, depleted_pools, warn_of
 from converters.errors import InputError, UnsupportedError, collected_warnings, unknown, warn
@@ -49,7 +50,7 @@ def equilibrium_of(
         )
     if outputs and states:
         raise InputError("ask for some outputs or for the table of states, not for both")
-    refuse_driven(model, "For its steady state, use `run --method ode` with a long --until")
+    refuse_driven(model, "For its steady state, use `steady`")
     axes = axes_of(model, scan, resizing=True)
     check_tallies(model)
     shortages: list[Shortage] = []
@@ -109,6 +110,12 @@ def equilibrium_of(
     return xr.Dataset(data, coords, attrs)
 
 
+def summed_over(model: Model) -> list[Complex]:
+    """The complexes that stand alone, and the assemblies of the others."""
+    alone = [each for name, each in model.complexes.items() if name not in model.assembled]
+    return [*alone, *(each.closed for each in model.assemblies)]
+
+
 def _chosen(data: dict[str, Any], outputs: Sequence[str]) -> dict[str, Any]:
     for name in outputs:
         if name not in data:
@@ -121,8 +128,7 @@ def _alike(model: Model, axes: Sequence[Axis]) -> Iterator[list[Model]]:
 
     def shape(each: Model) -> list[Any]:
         complexes = (
-            (c.variables, c.energy, c.unexpanded, c.forbidden, c.ligands)
-            for c in each.complexes.values()
+            (c.variables, c.energy, c.unexpanded, c.forbidden, c.ligands) for c in summed_over(each)
         )
         return [*complexes, each.observables, each.values.keys()]
 
@@ -141,7 +147,7 @@ def _batches(models: Iterator[Model]) -> Iterator[list[Model]]:
 
 def _points_at_once(model: Model) -> int:
     cells = 1
-    for complex_ in model.complexes.values():
+    for complex_ in summed_over(model):
         groups = [*complex_.terms, *(pattern.variables for pattern in complex_.forbidden)]
         try:
             cells = max(cells, Elimination(complex_.variables, groups).cells)
@@ -175,51 +181,57 @@ def _solve(
     omega = np.array([each.omega for each in models])
     concentrations = {name: amount / omega for name, amount in amounts.items()}
     ensembles, copies = {}, {}
+    mixture = Mixture(models, values, concentrations)
+
+    def total(tally: Tally) -> Table:
+        if tally.complex not in ensembles:
+            return mixture.total(tally)
+        found: Table = copies[tally.complex] * ensembles[tally.complex].average(tally.formula)
+        return found
+
     averages: dict[str, Table] = {}
     for name, complex_ in model.complexes.items():
-        with model.document.at("complexes", name):
-            ensembles[name] = Ensemble(complex_, values, concentrations, values[model.thermal_name])
-        copies[name] = np.array([each.copies(each.complexes[name]) for each in models])
-        averages |= {v: copies[name] * ensembles[name].average(Sym(v)) for v in complex_.on}
+        if name not in model.assembled:
+            thermal = values[model.thermal_name]
+            with model.document.at("complexes", name):
+                ensembles[name] = Ensemble(complex_, values, concentrations, thermal)
+            copies[name] = np.array([each.copies(each.complexes[name]) for each in models])
+        averages |= {v: total(Tally(name, Sym(v))) for v in complex_.on}
     known = values | amounts
     readouts = model.readouts
     for name in in_order({name: readout.formula for name, readout in readouts.items()}):
         readout = readouts[name]
         with model.document.at("observables", name):
-            tallies = {
-                key: copies[tally.complex] * ensembles[tally.complex].average(tally.formula)
-                for key, tally in readout.tallies.items()
-            }
+            tallies = {key: total(tally) for key, tally in readout.tallies.items()}
         known[name] = np.broadcast_to(evaluate(readout.formula, known | tallies), omega.shape)
     averages |= {name: known[name] for name in readouts}
-    shortages += depleted_pools(models, ensembles)
+    shortages += depleted_pools(models, ensembles, mixture)
     factors = [factors_to(units, each, averages) if units is not None else {} for each in models]
     averages |= {name: averages[name] * [each[name] for each in factors] for name in factors[0]}
-    tables = (
-        [
-            _states(model, c, ensembles[n], values, concentrations)
-            for n, c in model.complexes.items()
-        ]
-        if states
-        else []
-    )
+    every = [*ensembles.values(), *(each.ensemble for each in mixture.populations)]
+    tables = [
+        _states(model, each, values, concentrations | mixture.free) for each in every if states
+    ]
     listed = xr.concat(tables, "state") if tables else xr.Dataset()
     return _Part(len(models), averages, set(factors[0]), listed)
 
 
 def _states(
     model: Model,
-    complex_: Complex,
     ensemble: Ensemble,
     values: dict[str, Table],
     concentrations: dict[str, Table],
 ) -> xr.Dataset:
-    with model.document.at("complexes", complex_.name):
+    complex_ = ensemble.complex
+    with model.document.at("complexes", complex_.name.partition("·")[0]):
         states = allowed_states(complex_)
     log_weights = ensemble.log_weights(states)
     energies = 0.0 - log_weights * values[model.thermal_name][:, None]
     for ligand in complex_.ligands:
-        holding = value_in(states, ligand.bound, complex_.position) > 0
+        sites = {
+            t: n for t, n in ligand.bound.items() if t or ligand.species not in model.complexes
+        }
+        holding = value_in(states, sites, complex_.position) > 0
         energies[np.outer(concentrations[ligand.species] == 0, holding)] = np.inf
     bits = [format(state, f"0{len(complex_.on)}b")[::-1] for state in states.tolist()]
     table = {

@@ -9,7 +9,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from bridge.forms.kinetics import check_kinetics, edges
+from bridge.forms.kinetics import check_kinetics
+from bridge.forms.reach import edges
 from bridge.model.bit_masks import States, columns, covering_patterns, mask_of, value_in
 from bridge.model.components import Complex
 from bridge.model.elimination import Table
@@ -17,7 +18,7 @@ from bridge.model.model import Model
 from bridge.model.states import allowed_states
 from bridge.model.steps import indicator, steps_of
 from bridge.thermodynamics.averages import Ensemble, refuse_driven
-from converters.errors import InputError, unknown
+from converters.errors import InputError, UnsupportedError, unknown
 from converters.network.expression import evaluate, show
 from converters.network.identifiers import Namer
 
@@ -59,9 +60,16 @@ def prune_model(model: Model, given: Mapping[str, Any], below: float) -> Pruning
         raise InputError(f"the threshold for pruning is a probability between 0 and 1, not {below}")
     refuse_driven(
         model,
-        "Pruning needs those: export it whole, or see with `run --method ode` which states stay "
+        "Pruning needs those: export it whole, or see with `steady` which states stay "
         "empty, and forbid them with `inf`",
     )
+    for name in (name for name, each in model.complexes.items() if each.guests):
+        raise model.document.fault(
+            ("complexes", name, "ligands"),
+            f"{name} binds a complex, and pruning goes by one complex's own states. Forbid those "
+            "that you don't need with `inf`, as in inf*a.c",
+            UnsupportedError,
+        )
     check_kinetics(model)
     ranges, data = _ranges(model, given), model.to_dict()
     counts, error = {}, 0.0
