@@ -10,7 +10,7 @@ from bridge.forms.sbo import NON_COVALENT_COMPLEX
 from bridge.model.components import Complex, Pattern, Process, Tally
 from bridge.model.model import Model
 from bridge.model.steps import DrivenStep, Step, driven_steps_of, steps_of
-from converters.errors import LimitError, warn
+from converters.errors import LimitError, UnsupportedError, warn
 from converters.lowering.stochastic import is_whole
 from converters.network import Meta, Network, Observable, Structure
 from converters.network.expression import (
@@ -68,6 +68,10 @@ class RulesForm(Form):
         return self._ids[key]
 
     def add_complex(self, complex_: Complex) -> None:
+        if complex_.name in self.model.assembled:
+            raise UnsupportedError(
+                f"the form {self.name} has no bonds, which {complex_.name} needs; use --form states"
+            )
         if complex_.unexpanded:
             with self.model.document.at("complexes", complex_.name, "energy"):
                 raise _too_many_rules()
@@ -120,6 +124,8 @@ class RulesForm(Form):
         return pieces if are_rates else [rate]
 
     def add_process(self, process: Process, complex_: Complex) -> None:
+        if process.removes:
+            raise self.no_turnover(complex_.name)
         with self.model.document.at("reactions", process.name):
             for rate in self._rates_in(process.law, complex_):
                 for context, formula in _values(rate, complex_):
