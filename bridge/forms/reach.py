@@ -133,7 +133,7 @@ def _check_molecules(model: Model, complexes: list[Complex], listings: list[List
         for actor, step in listing.assembly.steps:
             shape = _shape_of(model, step)
             for move in listing.moves(actor, step):
-                if number(shape, {name: name in move.ones for name in names_in(shape)}):
+                if number(shape, {name: float(name in move.ones) for name in names_in(shape)}):
                     links += [(move.before, move.after), (move.after, move.before)]
     reached = {starting_molecule(listings, c, ones) for c in complexes for ones, _ in c.initial}
     before = 0

@@ -86,6 +86,8 @@ class Model:
     """The variables of each "a[1..N]", and the parameters of each list."""
     sizes: frozenset[str]
     """The parameters that a range or an index depends on. They are fixed for a whole run."""
+    deciding: frozenset[str]
+    """The parameters whose values say which states are forbidden."""
     document: Document
     findings: tuple[Finding, ...]
     """What is wrong or doubtful in its formulas' dimensions, though it opens."""
@@ -162,6 +164,7 @@ class Model:
                 {n: tuple(each.values()) for n, each in scope.families.members.items()}
             ),
             sizes=frozenset(scope.sizes),
+            deciding=frozenset(scope.deciding),
             document=document,
             findings=tuple(audit.findings),
             slips=tuple(scope.slips),

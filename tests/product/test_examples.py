@@ -45,6 +45,6 @@ def test_proofreading_squares_the_error_while_activation_is_slow():
 
 @pytest.mark.parametrize("function", [bridge.equilibrium, bridge.prune])
 def test_proofreading_has_no_equilibrium(function):
-    cause = r"toml:\d+: .* enzyme has driven steps \(activate, release\).*`run --method ode`"
+    cause = r"toml:\d+: .* enzyme has driven steps \(activate, release\).*`steady`"
     with pytest.raises(bridge.UnsupportedError, match=cause):
         function("proofreading")
