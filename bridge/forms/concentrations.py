@@ -11,7 +11,15 @@ from converters.errors import InputError, UnsupportedError, abridged
 from converters.network import Network
 from converters.network.definitions import in_order, needed_by
 from converters.network.expression import Expr, Num, Sym, names_in, substitute
-from converters.network.units import AMOUNT, AVOGADRO, CONCENTRATION, ENERGY, TIME, VOLUME
+from converters.network.units import (
+    AMOUNT,
+    AVOGADRO,
+    CONCENTRATION,
+    ENERGY,
+    TIME,
+    VOLUME,
+    Dimension,
+)
 
 
 class Dilution(NamedTuple):
@@ -52,6 +60,13 @@ def dilutions(units: str, model: Model, names: Iterable[str]) -> dict[str, Dilut
             raise UnsupportedError(f"{name} can't be shown in {units}: {error}") from None
         found[name] = each._replace(factor=each.factor / molar)
     return found
+
+
+def dimensions_of(model: Model, names: Iterable[str]) -> dict[str, Dimension | None]:
+    """Of these outputs; None where a parameter with no unit leaves it open."""
+    amounts = _Amounts(model)
+    known = {name: amounts.counts.known.get(name) for name in names}
+    return {n: m.dimension if m and m.bare != Bare.NAMED else None for n, m in known.items()}
 
 
 class _Amounts:

@@ -33,7 +33,7 @@ def _parsed(text: str, path: Path | None) -> Document:
         raise LimitError(
             f"{label}: larger than a model file's limit of {MAX_MODEL_CHARACTERS >> 20} MiB"
         )
-    data, text = _toml(text, label)
+    data, text = valid_toml(text, label)
     places: dict[Key, str] = {key: f"{label}:{line}" for key, line in lines_of(text).items()}
     document = Document(data, {(): label, **places}, files=(path,) if path else ())
     if "format" not in data:
@@ -43,7 +43,7 @@ def _parsed(text: str, path: Path | None) -> Document:
     return document
 
 
-def _toml(text: str, label: str) -> tuple[dict[str, Any], str]:
+def valid_toml(text: str, label: str) -> tuple[dict[str, Any], str]:
     """The tables, and the text as it had to be repaired where a paper's signs were pasted in."""
     for _ in range(10_000):
         try:
