@@ -1,4 +1,4 @@
-"""Formulas as other programs print them: BioNetGen, and SymPy in PySB's JSON.
+"""Formulas as other programs print them: BioNetGen, SymPy in PySB's JSON, and PEtab's tables.
 
 Python's parser builds the tree; nothing is evaluated.
 """
@@ -6,7 +6,7 @@ Python's parser builds the tree; nothing is evaluated.
 import ast
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from converters.errors import InputError, LimitError, UnsupportedError
 from converters.network.expression.tree import (
@@ -45,8 +45,11 @@ _CONSTANTS: dict[str, Expr] = {
     "False": Op("false"),
 }
 
+Functions = Callable[[str, list[Expr]], Expr]
+"""What a call means, from the function's name and its arguments."""
 
-def parse_infix(text: str, names: Collection[str]) -> Expr:
+
+def parse_infix(text: str, names: Collection[str], functions: Functions | None = None) -> Expr:
     """A formula over `names`, which may be written as calls with no argument: `f()`."""
     if odd := _FOREIGN.search(text):  # Python would take a comment, 0x10 or 1_000
         raise InputError(f"can't read the formula {text[:80]!r}: it has {odd[0]!r}")
@@ -54,16 +57,17 @@ def parse_infix(text: str, names: Collection[str]) -> Expr:
     for sign, spelled in _SIGNS.items():
         python = python.replace(sign, spelled)
     try:
-        return _convert(ast.parse(re.sub("!(?!=)", "~", python), mode="eval").body, names)
+        tree = ast.parse(re.sub("!(?!=)", "~", python), mode="eval")
+        return _convert(tree.body, names, functions or usual_function)
     except (SyntaxError, ValueError) as error:
         raise InputError(f"can't read the formula {text[:80]!r}: {error.args[0]}") from None
     except (RecursionError, MemoryError):
         raise LimitError(f"the formula {text[:40]!r}... is nested too deeply") from None
 
 
-def _convert(node: ast.expr, names: Collection[str]) -> Expr:
+def _convert(node: ast.expr, names: Collection[str], functions: Functions) -> Expr:
     def convert(part: ast.expr) -> Expr:
-        return _convert(part, names)
+        return _convert(part, names, functions)
 
     match node:
         case ast.Constant(int() | float() as value):
@@ -93,11 +97,11 @@ def _convert(node: ast.expr, names: Collection[str]) -> Expr:
             parts = [convert(part) for piece in pieces for part in getattr(piece, "elts", [piece])]
             return Op("piecewise", tuple(parts[:-1] if parts[-1] == Op("true") else parts))
         case ast.Call(ast.Name(label), args):
-            return _call(label.removeprefix(_PREFIX), [convert(arg) for arg in args])
+            return functions(label.removeprefix(_PREFIX), [convert(arg) for arg in args])
     raise InputError(f"can't read {ast.unparse(node).replace(_PREFIX, '')[:80]!r}")
 
 
-def _call(name: str, args: list[Expr]) -> Expr:
+def usual_function(name: str, args: list[Expr]) -> Expr:
     match name, args:
         case "if", [condition, then, otherwise]:
             if not (isinstance(condition, Op) and condition.name in BOOLEAN):
