@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from bridge.simulation.result import Result
+    from bridge.steady.dataset import Response
 
 
 def _write(stream: TextIO, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
@@ -36,6 +37,13 @@ def write_trajectories(result: "Result", stream: TextIO) -> None:
     _write(stream, [*axes, result.index[0], "time", *outputs], rows)
 
 
+def write_response(response: "Response", stream: TextIO) -> None:
+    points = itertools.product(*(axis.values for axis in response.axes.values()))
+    rows = zip(*(each.tolist() for each in response.found.values.values()))
+    header = [*response.axes, *response.found.values]
+    _write(stream, header, ((*point, *row) for point, row in zip(points, rows)))
+
+
 def _points(result: "xr.Dataset", without: str) -> tuple[list[str], list[tuple[float, ...]]]:
     """The scan's names and its points."""
     axes = [str(dim) for dim in next(iter(result.values())).dims if dim != without]
@@ -57,7 +65,7 @@ def write_states(
 ) -> None:
     """`variables` are those of each complex."""
     axes, points = _points(result, "")
-    names = [name for each in variables.values() for name in each]
+    names = list(dict.fromkeys(name for each in variables.values() for name in each))
     states = [
         (owner, bits, *(dict(zip(variables[owner], bits)).get(name, "") for name in names))
         for owner, bits in zip(result["complex"].values.tolist(), result["state"].values.tolist())
