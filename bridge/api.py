@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from bridge.balance.report import Report
+    from bridge.fitting.result import Fit
     from bridge.simulation.comparison import Comparison
     from bridge.thermodynamics.pruning import Pruning
 
@@ -43,14 +44,25 @@ def save(
     method: str | None = None,
     until: float | str | None = None,
     points: int | None = None,
+    data: Any = None,
+    free: str | Sequence[str] | None = None,
+    bounds: Mapping[str, Any] | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> None:
     """Write the model in the format `to`, or in the one that the extension gives.
 
     `method`, `until` and `points` set up the time course of a COPASI file or a COMBINE archive.
+    With `to="petab"`, `path` is a folder, and the last four arguments are as in `fit`.
     """
-    writers.save(
-        load(model), Path(path), to, writers.Options(form, target, level, method, until, points)
-    )
+    options = writers.Options(form, target, level, method, until, points)
+    if to == "petab" or any(each is not None for each in (data, free, bounds, columns)):
+        from bridge.fitting.petab.export import export_problem
+
+        export_problem(
+            load(model), Path(path), to, options, data, free, bounds=bounds, columns=columns
+        )
+    else:
+        writers.save(load(model), Path(path), to, options)
 
 
 def expand(model: Any, form: str = "states") -> Network:
@@ -157,6 +169,78 @@ def equilibrium(
     from bridge.thermodynamics.equilibrium import equilibrium_of
 
     return equilibrium_of(load(model), scan, states, units, outputs)
+
+
+def steady_state(
+    model: Any,
+    scan: ScanArgument = None,
+    *,
+    outputs: Sequence[str] | None = None,
+    fluxes: bool = False,
+    units: str | None = None,
+) -> xr.Dataset:
+    """Where the ODE ends from the initial state: the outputs of `simulate`, without the time.
+
+    `scan`, `units` and `outputs` are as in `simulate`. `fluxes` adds the net flux of each reaction
+    and driven step. Oscillation or growth is an error; in a scan it is a gap (NaN), with a warning.
+    """
+    from bridge.steady import steady_state_of
+
+    return steady_state_of(load(model), scan, outputs=outputs, fluxes=fluxes, units=units)
+
+
+def fit(
+    model: Any,
+    data: Any = None,
+    free: str | Sequence[str] | None = None,
+    *,
+    bounds: Mapping[str, Any] | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    profile: bool = False,
+    evaluate: bool = False,
+    starts: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Fit:
+    """Estimate the `free` parameters from measurements, or those of a PEtab problem's YAML file.
+
+    data      a CSV, TSV or .xlsx file, a DataFrame, or a dict of columns. A row with no `time`
+              is a steady state
+    bounds    such as {"K_A": ("1 uM", "1 mM")}; None leaves one end open
+    columns   other names for the data's headers, such as {"Dose": "IPTG (uM)"}; None ignores one
+    sheet     of a workbook that has several
+    decimal   "." or ",", for a file in which 1,234 could be either
+    profile   also find 95% intervals, from the profile likelihood
+    evaluate  only score the values as they stand
+    starts    searches, the first from the model's values; the others are drawn with `seed`
+
+    `jobs`, `executor` and `progress` are as in `simulate`. The result's `model` has the estimates.
+    """
+    from bridge.fitting.fits import fit_of
+    from bridge.fitting.result import Fit
+    from bridge.views.fits import html_of_fit
+
+    Fit._to_html = html_of_fit
+    return fit_of(
+        model,
+        data,
+        free,
+        bounds=bounds,
+        columns=columns,
+        sheet=sheet,
+        decimal=decimal,
+        profile=profile,
+        evaluate=evaluate,
+        starts=starts,
+        seed=seed,
+        jobs=jobs,
+        executor=executor,
+        progress=progress,
+    )
 
 
 def check(model: Any, tolerance: float = 0.05) -> Report:

@@ -9,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 import bridge
+from bridge.cli import fit, steady
 from bridge.cli import options as shared
 from bridge.cli.options import inputs_of, loaded
 from bridge.cli.shell import FAULT_FOUND, output, progress_bar, say, show
@@ -51,7 +52,8 @@ def run(
     until: shared.Until,
     points: shared.Points = None,
     engine: Annotated[
-        str | None, Option(metavar="NAME", help="native, gillespy2, copasi, roadrunner or pysb.")
+        str | None,
+        Option(metavar="NAME", help="native, scipy, gillespy2, copasi, roadrunner or pysb."),
     ] = None,
     method: shared.Method = None,
     runs: Annotated[int, Option(metavar="N", help="Trajectories.")] = 1,
@@ -75,7 +77,9 @@ def run(
     ] = None,
     form: Annotated[
         str | None,
-        Option(metavar="NAME", help="states, counts or variables.  [default: the faster]"),
+        Option(
+            metavar="NAME", help="states, counts, variables or averaged.  [default: the faster]"
+        ),
     ] = None,
     units: shared.Units = None,
     scheduler: Annotated[
@@ -144,13 +148,13 @@ def export(
     ],
     to: Annotated[
         str | None,
-        Option(metavar="FORMAT", help="sbml, pysb, gillespy2, bngl, omex, copasi or toml."),
+        Option(metavar="FORMAT", help="sbml, pysb, gillespy2, bngl, omex, copasi, petab or toml."),
     ] = None,
     form: Annotated[
         str,
         Option(
             metavar="NAME",
-            help="states, counts (of equal sites), variables (SSA only), rules or energy.",
+            help="states, counts (of equal sites), variables (SSA only), averaged (ODE only), rules or energy.",
         ),
     ] = "states",
     target: Annotated[
@@ -180,13 +184,23 @@ def export(
         float | None,
         Option(help="The probability that --prune takes for negligible.  [default: 1e-6]"),
     ] = None,
+    data: Annotated[
+        Path | None, Option(metavar="FILE", help="The measurements, for --to petab.")
+    ] = None,
+    free: fit.Free = None,
+    bounds: fit.Bounds = None,
+    columns: fit.Columns = None,
+    ignored: fit.Ignored = None,
+    sheet: fit.Sheet = None,
+    decimal: fit.Decimal = None,
     settings: shared.Settings = None,
 ) -> None:
     """Write the model for another tool."""
     from bridge.formats.writers import Options, advice, save
     from bridge.model.scans import split_setting
 
-    model = loaded(source, settings, path)
+    is_problem = to == "petab" or any((data, free, bounds, columns, ignored, sheet, decimal))
+    model = loaded(source, settings, None if is_problem else path)
     if prune or over or below is not None:
         pruning = bridge.prune(
             model, dict(map(split_setting, over or [])), 1e-6 if below is None else below
@@ -194,8 +208,27 @@ def export(
         model = pruning.model
         say(str(pruning))
     options = Options(form, target, 3 if level == "3" else level, method, until, points)
-    save(model, path, to, options, inputs_of(source, model))
-    for line in advice(model, path, to, options):
+    inputs = inputs_of(source, model)
+    if is_problem:
+        from bridge.fitting.petab.export import export_problem
+
+        lines = export_problem(
+            model,
+            path,
+            to,
+            options,
+            data,
+            free,
+            bounds=fit.bounds_of(bounds),
+            columns=fit.columns_of(columns, ignored),
+            sheet=sheet,
+            decimal=decimal,
+            inputs=inputs,
+        )
+    else:
+        save(model, path, to, options, inputs)
+        lines = list(advice(model, path, to, options))
+    for line in lines:
         say(line)
 
 
@@ -282,6 +315,10 @@ def equilibrium(
                 write_averages(result, stream)
     if plot:
         bridge.plot(result, plot, names)
+
+
+app.command()(steady.steady)
+app.command()(fit.fit)
 
 
 @app.command("show")

@@ -56,13 +56,8 @@ Json = Annotated[bool, Option("--json", help="Print the report as JSON.")]
 Tolerance = Annotated[float, Option(help="The largest |ln ΠK| of a cycle that counts as balanced.")]
 
 
-def loaded(
-    source: str, settings: list[str] | None, output: Path | None = None, plot: Path | None = None
-) -> "Model":
-    """The model with its settings. The outputs are tried first, so that no long run is lost."""
-    from bridge.formats.readers import load
-    from bridge.model.scans import split_setting
-
+def check_outputs(output: Path | None, plot: Path | None) -> None:
+    """They are tried first, so that no long run is lost."""
     targets = [path for path in (output, plot) if path is not None]
     for path in targets:
         if os.path.isdir(path) or not os.path.isdir(path.parent):
@@ -76,8 +71,18 @@ def loaded(
         from bridge.views.figures import check_kind
 
         check_kind(plot)
+
+
+def loaded(
+    source: str, settings: list[str] | None, output: Path | None = None, plot: Path | None = None
+) -> "Model":
+    """The model with its settings."""
+    from bridge.formats.readers import load
+    from bridge.model.scans import split_setting
+
+    check_outputs(output, plot)
     model = load(source)
-    for path in targets:
+    for path in filter(None, (output, plot)):
         refuse_to_replace(path, inputs_of(source, model))
     model.warn_of_idle_ligands()
     return model.with_values(dict(map(split_setting, settings))) if settings else model

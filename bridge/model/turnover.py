@@ -35,13 +35,9 @@ def with_copies_apart(scope: Scope, complexes: Mapping[str, Complex], process: P
     removes = bool(used) and actor not in made
     made = {name: n - used.get(name, 0) for name, n in made.items() if n > used.get(name, 0)}
     for name in made:
-        starts = {ones for ones, _ in complexes[name].initial}
-        if any(complexes[name].pairing_site in ones for ones in starts):
+        first, _ = complexes[name].initial[0]
+        if complexes[name].pairing_site in first:
             raise InputError(f"a new copy of {name} is in its initial state, which needs a partner")
-        if len(starts) > 1:
-            raise InputError(
-                f"a new copy of {name} is in its initial state, but `initial` lists {len(starts)}"
-            )
     return replace(
         process,
         reactants=of_kind(process.reactants, False),
