@@ -1,0 +1,103 @@
+"""One local search for the likeliest values, and where searches start."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from bridge.fitting.problem import Array, Problem
+from bridge.fitting.slopes import directions_of, slopes_at
+
+_HEADROOM = 100.0
+"""No measurement adds more than this to the log-likelihood, unless its sigma is below e^−100."""
+_MOST_STEPS = 300
+_SPREADS = (2.5, 7.0, 20.0)
+"""In turn, starts are drawn within factors of about 10, 1,000 and 10⁹ of the model's values."""
+_DRAWS = 8
+
+
+class Optimum(NamedTuple):
+    point: Array
+    """As coordinates."""
+    cost: float
+    """Minus the log-likelihood; infinite if the start could not be solved."""
+    finished: bool
+    """The optimiser stopped by itself, not for lack of steps."""
+
+
+def search(
+    problem: Problem, start: Array, held: int | None = None, tolerance: float = 1e-9
+) -> Optimum:
+    """Fisher scoring in a trust region, until a step gains less log-likelihood than `tolerance`.
+
+    SciPy's `least_squares` sees a problem only through |f|², Jᵀf and JᵀJ. So it is given one
+    residual whose square is twice the cost, and rows of J that hold the information. With known
+    sigmas that is Gauss–Newton, and unlike plain residuals it also serves for fitted noise.
+    """
+    lower, upper = problem.box
+    moving = [i for i in range(len(start)) if i != held and lower[i] < upper[i]]
+    headroom = _HEADROOM * len(problem.observed)
+    # SciPy's first trust region is as wide as |x|, and its tolerance is relative to that.
+    origin = np.full(len(moving), max(len(moving), 1) ** -0.5)
+    shift = start[moving] - origin
+
+    def point_of(x: Array) -> Array:
+        point = start.copy()
+        point[moving] = x + shift
+        return point
+
+    known: dict[bytes, float] = {}
+
+    def cost_of(x: Array) -> float:
+        if x.tobytes() not in known:
+            known[x.tobytes()] = float(problem.costs(problem.values(point_of(x)[None]))[0])
+        return known[x.tobytes()]
+
+    def residuals(x: Array) -> Array:
+        return np.r_[math.sqrt(2 * max(cost_of(x) + headroom, 1)), np.zeros(len(x))]
+
+    def jacobian(x: Array) -> Array:
+        slopes, rows = slopes_at(problem, point_of(x), moving), np.zeros((len(x) + 1, len(x)))
+        # Where it is flat there is no gradient but rounding, which would lead far astray.
+        flat, sloped = directions_of(problem, slopes)
+        root = slopes.curvature_root()
+        rows[0] = sloped.T @ sloped @ slopes.gradient / residuals(x)[0]
+        root = np.linalg.qr(np.vstack([root, flat * max(np.abs(root).max(), 1)]), mode="r")
+        rows[1 : 1 + len(root)] = root
+        return np.nan_to_num(rows, posinf=0, neginf=0)
+
+    if not moving or not math.isfinite(cost_of(origin)):
+        return Optimum(start, cost_of(origin), not moving)
+    bounds = np.minimum(lower[moving] - shift, origin), np.maximum(upper[moving] - shift, origin)
+    with np.errstate(all="ignore"):
+        try:
+            found = least_squares(
+                residuals,
+                origin,
+                jacobian,
+                bounds,
+                ftol=max(tolerance / headroom, 1e-15),
+                xtol=1e-9,
+                gtol=1e-10,
+                max_nfev=_MOST_STEPS,
+            )
+        except (ValueError, np.linalg.LinAlgError):  # numbers so far off that they overflow
+            return Optimum(start, cost_of(origin), False)
+    return Optimum(np.clip(point_of(found.x), lower, upper), cost_of(found.x), found.status > 0)
+
+
+def search_from(problem: Problem, number: int, seed: int) -> Optimum:
+    """Search 0 starts at the model's values; each other at the best of a few draws of its own."""
+    if number == 0:
+        return search(problem, problem.start)
+    generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+    spread = _SPREADS[(number - 1) % len(_SPREADS)]
+    lower, upper = problem.box
+    is_boxed = np.isfinite(upper - lower) & (spread > _SPREADS[0])
+    draws = generator.uniform(
+        np.where(is_boxed, lower, np.maximum(lower, problem.start - spread)),
+        np.where(is_boxed, upper, np.minimum(upper, problem.start + spread)),
+        (_DRAWS, len(lower)),
+    )
+    return search(problem, draws[np.argmin(problem.costs(problem.values(draws)))])
