@@ -13,6 +13,7 @@ import numpy as np
 
 from bridge.engines import ENGINES
 from bridge.engines.preparation import network_to_run
+from bridge.forms.averaged import for_gillespy2, for_pysb
 from bridge.forms.concentrations import dilutions
 from bridge.model.model import Model
 from converters.errors import BridgeError, EngineError, collected_warnings
@@ -106,6 +107,10 @@ def prepare(study: Study, batch: Batch) -> Prepared:
             network = network_to_run(
                 model, study.method, study.form, engine.lists_states, study.followed
             )
+            if study.form == "averaged" and study.engine == "pysb":
+                network = for_pysb(network, model.names)
+            elif study.form == "averaged" and study.engine == "gillespy2":
+                network = for_gillespy2(network)
             shown = _concentrations(study, model)
             homes = (home for _, home in shown.values() if home)
             outputs = tuple(dict.fromkeys([*study.outputs, *homes]))

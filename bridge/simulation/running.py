@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bridge.engines import ENGINES, choose
+from bridge.forms.averaged import is_averaged_form
 from bridge.forms.concentrations import dilutions
 from bridge.forms.outputs import counts_molecules, outputs_of
 from bridge.model.arguments import duration, whole_number
@@ -56,7 +57,8 @@ def run_model(
         whole_number(runs, "runs", 1),
     )
     seed = secrets.randbelow(2**31) if seed is None else whole_number(seed, "seed", 0)
-    chosen, method = choose(engine, method, counts_molecules(model))
+    is_averaged = form == "averaged" or is_averaged_form(model.host)
+    chosen, method = choose(engine, method, counts_molecules(model) and not is_averaged)
     if method == "ssa" and model.scale.molecules != 1:
         warn(
             "SSA takes each amount for a count of molecules, "
