@@ -62,6 +62,8 @@ ENGINES = {
             "copasi",
             holds_on=True,
         ),
+        # It takes every model that the two below take, so none has to fall through to them.
+        Engine("scipy", "bridge.engines.ode:ScipySimulator", "scipy", "scipy", ("ode",)),
         # BioNetGen evaluates a formula over species through observables, which is far slower.
         Engine(
             "pysb",

@@ -90,6 +90,7 @@ ROUTES = {
     "engine `pysb`": by_engine("pysb"),
     "engine `copasi`": by_engine("copasi"),
     "engine `roadrunner`": by_engine("roadrunner"),
+    "engine `scipy`": by_engine("scipy"),
 }
 
 

@@ -1,0 +1,187 @@
+"""SciPy's stiff solvers, each taking over where the one before it fails.
+
+LSODA is compiled, and ten times as quick as the others. But it has no sparse Jacobian, and if it
+starts at rest it may never notice that the problem is stiff. VODE is not used: SciPy 1.17 hands it
+the transpose of the Jacobian.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import integrate
+
+from converters.errors import EngineError
+from converters.lowering.solver import Series
+
+_MOST_STEPS = 2_000_000
+"""Of LSODA, between two output times."""
+_MOST_SLOW_STEPS = 200_000
+_PATIENCE = 1000
+"""Steps or calls, between two looks at whether a solver is getting anywhere."""
+
+
+class IntegrationError(EngineError):
+    def __init__(self, time: float, reason: str) -> None:
+        super().__init__(time, reason)
+        self.time, self.reason = time, reason
+
+    def __str__(self) -> str:
+        return f"SciPy's ODE solvers could not go past time {self.time:g}: {self.reason}"
+
+
+@dataclass(frozen=True)
+class Problem:
+    """From `start` at time `origin`, for `span`.
+
+    The solvers and both functions count time from the origin: a fast transient after a late event
+    would otherwise be briefer than the rounding of the time.
+    """
+
+    derivative: Callable[[float, Series], Any]
+    jacobian: Callable[[float, Series], Any]
+    start: Series
+    origin: float
+    span: float
+    rtol: float
+    atol: Any
+    max_step: float = np.inf
+
+
+def solve(problem: Problem, times: Series) -> Series:
+    """The states, as rows, at rising times from the origin. The last is the span."""
+    jacobian = problem.jacobian(0.0, problem.start)
+    if isinstance(jacobian, np.ndarray):
+        found = _by_lsoda(problem, times, _first_step(problem, jacobian))
+        if found is not None:
+            return found
+    found, done = np.empty((len(times), len(problem.start))), 0
+    for count, step in enumerate(steps(problem, (integrate.BDF, integrate.Radau))):
+        reached = int(np.searchsorted(times, step.time, "right"))
+        if reached > done:
+            found[done:reached], done = step.between()(times[done:reached]).T, reached
+        if count > _MOST_SLOW_STEPS:
+            raise IntegrationError(problem.origin + step.time, "it takes too many steps")
+    return found
+
+
+def _first_step(problem: Problem, jacobian: Any) -> float | None:
+    """LSODA's is explicit, so it has to be short in a stiff model."""
+    fastest = float(np.abs(jacobian.diagonal()).max(initial=0))
+    return 0.1 / fastest if fastest * min(problem.span, problem.max_step) > 1e3 else None
+
+
+class _StalledError(Exception):
+    pass
+
+
+class _Progress:
+    """Tells when many steps have brought neither the state nor the time any further."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._time, self._x = problem, 0.0, problem.start
+
+    def has_stalled(self, time: float, x: Series) -> bool:
+        problem = self._problem
+        is_slow = time - self._time < min(1e-3 * problem.span, 100 * problem.max_step)
+        is_still = np.allclose(x, self._x, 1e-6, problem.atol)
+        self._time, self._x = time, x.copy()
+        return is_slow and is_still
+
+
+def _by_lsoda(problem: Problem, times: Series, first_step: float | None) -> Any:
+    progress, calls, function = _Progress(problem), 0, problem.derivative
+
+    def derivative(time: float, x: Series) -> Any:
+        nonlocal calls
+        calls += 1
+        if not calls % (2 * _PATIENCE) and (
+            progress.has_stalled(time, x) or not np.isfinite(x).all()
+        ):
+            raise _StalledError
+        return function(time, x)
+
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("error", integrate.ODEintWarning)
+        try:
+            found = integrate.odeint(
+                derivative,
+                problem.start,
+                np.append(0.0, times),
+                Dfun=problem.jacobian,
+                tfirst=True,
+                rtol=problem.rtol,
+                atol=problem.atol,
+                tcrit=[problem.span],
+                h0=min(first_step, times[0]) if first_step else 0.0,
+                hmax=problem.max_step if problem.max_step < np.inf else 0.0,
+                mxstep=_MOST_STEPS,
+            )
+        except (integrate.ODEintWarning, _StalledError):
+            return None
+    return found[1:] if np.isfinite(found).all() else None
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    time: float
+    x: Series
+    _solver: Any
+    _offset: float
+
+    def between(self) -> Callable[[Any], Any]:
+        """The state at any time within the step. Ask before the next step is taken."""
+        within, offset = self._solver.dense_output(), self._offset
+        return lambda time: within(time - offset)
+
+
+def steps(problem: Problem, methods: tuple[Any, ...] = ()) -> Iterator[Step]:
+    """Each step to the end of the span, for a caller that watches the solution."""
+    time, x = 0.0, problem.start
+    if not np.isfinite(problem.derivative(time, x)).all():
+        raise IntegrationError(problem.origin, "a rate is infinite or undefined")
+    if not methods:
+        is_dense = isinstance(problem.jacobian(time, x), np.ndarray)
+        methods = (*([integrate.LSODA] * is_dense), integrate.BDF, integrate.Radau)
+    for method in methods:
+        offset, progress, count = time, _Progress(problem), 0
+        solver = _solver(method, problem, offset, x)
+        while _stepped(solver):
+            is_over = solver.status == "finished"
+            time, x = problem.span if is_over else offset + solver.t, solver.y
+            yield Step(time, x, solver, offset)
+            if is_over:
+                return
+            count += 1
+            if not count % _PATIENCE and progress.has_stalled(time, x):
+                break
+    raise IntegrationError(
+        problem.origin + time, "an amount or a rate becomes infinite, undefined or discontinuous"
+    )
+
+
+def _solver(method: Any, problem: Problem, offset: float, x: Series) -> Any:
+    with np.errstate(all="ignore"):
+        first_step = _first_step(problem, problem.jacobian(offset, x))
+        return method(
+            lambda time, x: problem.derivative(offset + time, x),
+            0.0,
+            x.copy(),
+            problem.span - offset,
+            jac=lambda time, x: problem.jacobian(offset + time, x),
+            rtol=problem.rtol,
+            atol=problem.atol,
+            max_step=problem.max_step,
+            first_step=first_step and min(first_step, problem.span - offset),
+        )
+
+
+def _stepped(solver: Any) -> bool:
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        try:
+            solver.step()
+        except (ValueError, RuntimeError):  # a matrix that is singular, or is not finite
+            return False
+    return solver.status != "failed" and bool(np.isfinite(solver.y).all())
