@@ -68,8 +68,8 @@ def save(
 def expand(model: Any, form: str = "states") -> Network:
     """The reaction network, in molecules and seconds, with off rates from detailed balance.
 
-    `form` is "states" (a species for each), "counts" (one for each count of equal sites) or
-    "variables".
+    `form` is "states" (a species for each), "counts" (one for each count of equal sites),
+    "variables", or "averaged" (none: each complex is taken to be at equilibrium).
     """
     return expand_model(load(model), form)
 
@@ -119,7 +119,7 @@ def simulate(
 ) -> xr.Dataset:
     """Species (molecules), variables and observables over (run, time), from time 0 to `until`.
 
-    engine    "native", "gillespy2", "copasi", "roadrunner" or "pysb"
+    engine    "native", "scipy", "gillespy2", "copasi", "roadrunner" or "pysb"
     method    "ssa" or "ode". The default is SSA on "native", or ODE for a network that does not
               count molecules
     seed      gives the same result on any number of cores; it is kept in the result's attributes
@@ -127,7 +127,8 @@ def simulate(
     scan      such as "c_L=19:23:5" or {"cI2": ["20 nM", "200 nM"]}; each adds a dimension
     summary   keep only the mean and the variance over the runs, as the dimension "statistic"
     outputs   the names to keep, which may include parameters
-    form      "states", "counts" (equal sites are counted) or "variables"; by default, the faster
+    form      "states", "counts" (equal sites are counted) or "variables"; by default, the faster.
+              "averaged" is an approximation for ODEs: each complex is always at equilibrium
     units     such as "nM": the outputs that are amounts become concentrations
     executor  any `concurrent.futures.Executor`, such as a Dask client's `get_executor()`
     progress  is called with (runs done, runs in all)

@@ -154,7 +154,8 @@ def export(
         str,
         Option(
             metavar="NAME",
-            help="states, counts (of equal sites), variables (SSA only), averaged (ODE only), rules or energy.",
+            help="states, counts (of equal sites), variables (SSA only), averaged (ODE only), "
+            "rules or energy.",
         ),
     ] = "states",
     target: Annotated[

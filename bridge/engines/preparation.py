@@ -5,15 +5,17 @@ import math
 from collections.abc import Collection
 
 from bridge.forms import built, expand
+from bridge.forms.averaged import is_averaged_form, no_ssa
 from bridge.forms.counts import CountsForm
 from bridge.forms.variables import ONLY_SSA, fits_variables_form
 from bridge.model.model import Model
 from bridge.model.states import MAX_LISTED_VARIABLES, MAX_STATES, count_states
+from bridge.thermodynamics.neglected_pools import warn_of_neglected_pools
 from converters.errors import InputError, LimitError, UnsupportedError, abridged, warn
 from converters.lowering.stochastic import one_way
 from converters.network import Network, plain_text
 
-_FORMS = ("states", "counts", "variables")
+_FORMS = ("states", "counts", "variables", "averaged")
 _FEW_STATES = 256
 """Past this, an ODE run looks for sites to count."""
 _FEW_VARIABLES = 10_000
@@ -32,7 +34,13 @@ def network_to_run(
     `followed` are the outputs that were asked for by name.
     """
     if form not in (None, *_FORMS):
-        raise InputError(f"an engine runs the form `states`, `counts` or `variables`, not {form!r}")
+        raise InputError(
+            f"an engine runs the form `states`, `counts`, `variables` or `averaged`, not {form!r}"
+        )
+    if method == "ssa" and (form == "averaged" or is_averaged_form(model.host)):
+        raise no_ssa()
+    if form == "averaged":
+        warn_of_neglected_pools(model)
     if method == "ode":
         if form == "variables" or is_variables_form(model.host):
             raise UnsupportedError(f"the variables form can't be run with --method ode. {ONLY_SSA}")

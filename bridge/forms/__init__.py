@@ -1,5 +1,6 @@
 """A model as a reaction network, in one of several forms."""
 
+from bridge.forms.averaged import AveragedForm
 from bridge.forms.counts import CountsForm
 from bridge.forms.energy import EnergyForm
 from bridge.forms.form import Form
@@ -18,6 +19,7 @@ FORMS: dict[str, type[Form]] = {
     "variables": VariablesForm,
     "rules": RulesForm,
     "energy": EnergyForm,
+    "averaged": AveragedForm,
 }
 
 

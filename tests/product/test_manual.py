@@ -1,7 +1,8 @@
 """Every command, model and snippet in the manual, run in the order of its page.
 
 A `console` block holds commands after `$`, each followed by lines that it must print; `...` stands
-for any text. A `toml` block whose first line is `# NAME.toml` is saved under that name.
+for any text. A `toml` block whose first line is `# NAME.toml` is saved under that name, and so
+is a `csv` block.
 """
 
 import re
@@ -18,7 +19,7 @@ from tests.support import ROOT, command
 
 MANUAL = sorted((ROOT / "docs").glob("*.md"))
 PAGES = [ROOT / "README.md", *MANUAL]
-BLOCK = re.compile(r"^```(console|toml|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+BLOCK = re.compile(r"^```(console|toml|python|csv)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 FORMS = {"many-sites": "variables"}
 """For a page whose models have too many states to list."""
 PUBLISHED = re.compile(r"BIOMD(\d+)\.xml")
@@ -66,6 +67,8 @@ def test_page(page, tmp_path):
             path = tmp_path / (named[1] if named else "unnamed.toml")
             path.write_text(text, encoding="utf-8")
             assert bridge.expand(path, FORMS.get(page.stem, "states")).species
+        elif kind == "csv":
+            (tmp_path / re.match(r"# (\w+\.csv)", text)[1]).write_text(text, encoding="utf-8")
         elif kind == "console":
             check_console(text, tmp_path)
         else:
