@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.engines import ENGINES
+from bridge.engines import ENGINES, odometer
 from bridge.engines.preparation import network_to_run
 from bridge.forms.averaged import for_gillespy2, for_pysb
 from bridge.forms.concentrations import dilutions
 from bridge.model.model import Model
+from bridge.simulation.progress import gauge_of
 from converters.errors import BridgeError, EngineError, collected_warnings
 from converters.lowering import solver_cache
 from converters.lowering.solver import Series, Simulator, Task
@@ -46,6 +47,10 @@ class Batch(NamedTuple):
     """The place in the scan."""
     settings: dict[str, float | str]
     runs: range
+
+    @property
+    def place(self) -> tuple[int, int]:
+        return self.point, self.runs.start
 
 
 class Moments(NamedTuple):
@@ -86,7 +91,7 @@ def carry_out(batch: Batch, study: Study | None = None) -> Outcome | Request:
     known: Study = solver_cache.kept(batch.token, lambda: study)  # type: ignore[assignment]
     prepared = prepare(known, batch)
     said = prepared.warnings
-    runs = (_one_run(known, prepared, batch.point, run) for run in batch.runs)
+    runs = _runs(known, prepared, batch)
     if not known.summary:
         return Outcome(np.array(list(runs)), said)
     with np.errstate(invalid="ignore"):
@@ -139,6 +144,14 @@ def _failures_of(engine: str) -> Iterator[None]:
         raise EngineError(
             f"the engine {engine} failed: {type(error).__name__}: {str(error)[:2000]}"
         ) from error
+
+
+def _runs(study: Study, prepared: Prepared, batch: Batch) -> Iterator[Series]:
+    gauge = gauge_of(study.token)
+    for done, run in enumerate(batch.runs):
+        with odometer.listening(gauge and functools.partial(gauge.set, batch.place, done)):
+            table = _one_run(study, prepared, batch.point, run)
+        yield table
 
 
 def _one_run(study: Study, prepared: Prepared, point: int, run: int) -> Series:

@@ -1,5 +1,6 @@
 """One model in every engine."""
 
+import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,8 +12,10 @@ from bridge.engines import ENGINES, choose
 from bridge.forms.outputs import counts_molecules
 from bridge.model.arguments import whole_number
 from bridge.model.model import Model
-from bridge.simulation.running import Progress, run_model
+from bridge.simulation.progress import Progress
+from bridge.simulation.running import run_model
 from bridge.syntax.columns import aligned
+from bridge.syntax.display import Printed, html_table
 from converters.errors import EngineError, InputError, MissingExtraError, UnsupportedError
 from converters.lowering.solver import Series
 
@@ -36,7 +39,7 @@ class Verdict(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Printed):
     method: str
     results: Mapping[str, xr.Dataset]
     """By engine. The first is the one that the others are held against."""
@@ -66,6 +69,13 @@ class Comparison:
         return not self.failed and all(each.agrees for each in self.verdicts.values())
 
     def __str__(self) -> str:
+        return "\n".join([aligned(self._table()), *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        remarks = (f"<p>{html.escape(each)}</p>" for each in self._remarks())
+        return "".join([html_table(self._table()), *remarks])
+
+    def _table(self) -> list[list[str]]:
         rows = [
             [
                 "engine",
@@ -79,11 +89,12 @@ class Comparison:
             [name, "agrees" if v.agrees else "DIFFERS", f"{v.measure:.2g}", v.output]
             for name, v in self.verdicts.items()
         ]
-        lines = [aligned(rows), *(f"{name} FAILED: {why}" for name, why in self.failed.items())]
+        return rows
+
+    def _remarks(self) -> list[str]:
+        lines = [f"{name} FAILED: {why}" for name, why in self.failed.items()]
         lines += [f"{name} was left out: {why}" for name, why in self.skipped.items()]
-        return "\n".join(
-            [*lines, f"The engines {'agree' if self.agree else 'do not agree'} ({self.method})."]
-        )
+        return [*lines, f"The engines {'agree' if self.agree else 'do not agree'} ({self.method})."]
 
 
 def compare_engines(

@@ -18,6 +18,7 @@ from concurrent.futures import (
 )
 
 from bridge.simulation.batches import Batch, Outcome, Request, Study, carry_out
+from bridge.simulation.progress import gauge_of
 from converters.errors import EngineError, InputError, require
 from converters.processes import stop_tree
 
@@ -25,6 +26,8 @@ Done = Callable[[Batch], None]
 """Told of each batch as it ends, in any order."""
 
 _IN_FLIGHT = 256
+_GLANCE = 0.25
+"""Seconds between looks at the progress."""
 _MOST_RETURNS = 5
 """An executor chooses the worker, so an answer may go to another than the one that asked."""
 
@@ -55,13 +58,15 @@ def on_executor(
     answers: dict[Request, Future[Outcome | Request]] = {}
     returned: Counter[int] = Counter()
     finished: dict[int, Outcome] = {}
-    given = 0
+    given, gauge = 0, gauge_of(study.token)
+    if gauge:
+        gauge.is_watched = True
     try:
         while given < len(batches):
             while waiting and len(running) + len(finished) < width:
                 index, batch = waiting.popleft()
                 running[executor.submit(carry_out, batch)] = index
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, gauge and _GLANCE, FIRST_COMPLETED).done:
                 index, outcome = running.pop(future), future.result()
                 if isinstance(outcome, Outcome):
                     finished[index] = outcome
@@ -74,6 +79,8 @@ def on_executor(
                 else:
                     answers[outcome] = executor.submit(carry_out, batches[index], study)
                     running[answers[outcome]] = index
+            if gauge:
+                gauge.look()
             while given in finished:
                 yield finished.pop(given)
                 given += 1

@@ -4,7 +4,7 @@ import contextlib
 import importlib.metadata
 import math
 import secrets
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -19,6 +19,14 @@ from bridge.model.model import Model
 from bridge.model.scans import ScanArgument, axes_of, settings_of
 from bridge.simulation import parallel
 from bridge.simulation.batches import Batch, Moments, Outcome, Study, prepare
+from bridge.simulation.progress import (
+    Commentary,
+    Gauge,
+    Progress,
+    advise_on_ssa,
+    for_a_person,
+    known_as,
+)
 from bridge.simulation.result import Result
 from converters.errors import InputError, LimitError, warn
 from converters.lowering import solver_cache
@@ -27,9 +35,6 @@ from converters.version import __version__
 DEFAULT_POINTS = 201
 MAX_VALUES = 1 << 28
 """In one result: 2 GiB."""
-
-Progress = Callable[[int, int], None]
-"""Told (runs done, runs in all)."""
 
 
 def run_model(
@@ -57,6 +62,7 @@ def run_model(
         whole_number(runs, "runs", 1),
     )
     seed = secrets.randbelow(2**31) if seed is None else whole_number(seed, "seed", 0)
+    is_ssa_asked_for = method == "ssa"
     is_averaged = form == "averaged" or is_averaged_form(model.host)
     chosen, method = choose(engine, method, counts_molecules(model) and not is_averaged)
     if method == "ssa" and model.scale.molecules != 1:
@@ -94,16 +100,26 @@ def run_model(
         for start in range(0, runs, size)
     ]
     values = np.empty(shape)
-    ended = 0
+    ended, total, gauge = 0, runs * math.prod(shape[:-3]), None
+    progress = progress or for_a_person(model.name)
+    if isinstance(progress, Commentary):
+        gauge = Gauge(progress, [batch.place for batch in batches], total)
+        if method == "ssa":
+            advise_on_ssa(progress, model, is_ssa_asked_for)
 
     def done(batch: Batch) -> None:
         nonlocal ended
         ended += len(batch.runs)
         if progress is not None:
-            progress(ended, runs * math.prod(shape[:-3]))
+            progress(ended, total)
+        if gauge:
+            gauge.set(batch.place, len(batch.runs))
 
     try:
-        with _outcomes(study, batches, jobs, executor, done) as outcomes:
+        with (
+            known_as(study.token, gauge),
+            _outcomes(study, batches, jobs, executor, done) as outcomes,
+        ):
             _gather(batches, outcomes, values.reshape(-1, *shape[-3:]))
     finally:
         solver_cache.clear()
@@ -176,6 +192,7 @@ def _provenance(study: Study, runs: int) -> dict[str, Any]:
         "amount_unit": study.units or ("molecules" if counts_molecules(model) else ""),
         "variables": [name for each in model.complexes.values() for name in each.on],
         "observables": list(model.observables),
+        "parameters": [name for name in study.outputs if name in model.parameters],
         "gibbsbridge": __version__,
         "versions": ", ".join(f"{name} {number}" for name, number in versions.items()),
     }

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from bridge.forms.kinetics import edges
+from bridge.forms.reach import edges
 from bridge.model.bit_masks import States, names_of
 from bridge.model.components import Complex, Pattern
 from bridge.model.model import Model

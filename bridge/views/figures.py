@@ -1,5 +1,6 @@
 """What every picture shares. Nothing here touches pyplot or its global state."""
 
+import io
 import os
 from pathlib import Path
 
@@ -11,6 +12,15 @@ from converters.errors import InputError
 from converters.files import replacing
 
 KINDS = (".png", ".svg", ".pdf")
+
+
+class Picture(Figure):
+    """A notebook shows it, even where pyplot has never been loaded."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=100)
+        return image.getvalue()
 
 
 def check_kind(path: Path) -> None:
