@@ -1,11 +1,13 @@
 """What the data do fix, of parameters that they can't fix one by one."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
 
+from bridge.fitting.formulas import Affinity, Formula, Product, Sum
 from bridge.fitting.problem import Array, Parameter, Problem
 from bridge.fitting.profiles import End
 from bridge.fitting.result import Combination
@@ -13,6 +15,8 @@ from bridge.fitting.uncertainty import Uncertainty
 
 _SMALL = 0.03
 """Beside 1, a smaller coefficient is taken for none."""
+_MOST_TRIED = 7
+"""Of parameters, for every sum and product of them to be tried."""
 
 
 def combinations_of(
@@ -34,13 +38,51 @@ def combinations_of(
     if not len(valleys):
         return []
     _, sizes, directions = np.linalg.svd(valleys)
-    parameters = [problem.parameters[index] for index in loose]
+    fixed, here = directions[int(np.sum(sizes > 3 * _SMALL)) :], point[loose]
     covariance = uncertainty.covariance[np.ix_(loose, loose)]
-    return [
-        _named(parameters, row, point[loose], covariance, paths)
-        for row in _reduced(directions[int(np.sum(sizes > 3 * _SMALL)) :])
-        if np.count_nonzero(row) > 1
-    ]
+    found: list[Combination] = []
+    taken = np.empty((0, len(loose)))
+    for formula, exact in _candidates([problem.parameters[i] for i in loose], fixed, here):
+        if len(found) == len(fixed):
+            break
+        gradient = formula.gradient(here)
+        gradient /= np.linalg.norm(gradient)
+        new = gradient - taken.T @ taken @ gradient
+        is_fixed = np.linalg.norm(gradient - fixed.T @ fixed @ gradient) < 2 * _SMALL
+        if not (is_fixed and np.linalg.norm(new) > 3 * _SMALL):
+            continue
+        if not exact or all(formula.is_constant(path, covariance) for path in paths):
+            found.append(formula.combination(here, covariance, exact))
+            taken = np.vstack([taken, new / np.linalg.norm(new)])
+    return found
+
+
+def _candidates(
+    parameters: list[Parameter], fixed: Array, point: Array
+) -> Iterator[tuple[Formula, bool]]:
+    """First the forms that may hold all along a valley, and last those that hold only here."""
+    local: list[Formula] = []
+    for row in _reduced(fixed):
+        for kind in (Product, Sum):
+            with np.errstate(all="ignore"):
+                weights = np.where(
+                    row, row / kind(parameters, np.sign(row) ** 2).gradient(point), 0
+                )
+            if np.isfinite(weights).all() and _is_sound(kind(parameters, weights)):
+                weights /= weights[np.flatnonzero(row)[0]]
+                local.append(kind(parameters, np.array([float(f"{w:.2g}") for w in weights])))
+                if (whole := _whole_numbers(weights)) is not None:
+                    yield kind(parameters, whole), True
+    if len(parameters) <= _MOST_TRIED:
+        signs = itertools.product((1.0, 0.0, -1.0), repeat=len(parameters))
+        for each in sorted((s for s in signs if s > (0,) * len(s)), key=np.count_nonzero):
+            tried = (form(parameters, np.array(each)) for form in (Sum, Product, Affinity))
+            yield from ((formula, True) for formula in tried if _is_sound(formula))
+    yield from ((formula, False) for formula in local)
+
+
+def _is_sound(formula: Formula) -> bool:
+    return len(formula.parameters) > 1 and formula.makes_sense()
 
 
 def _reduced(rows: Array) -> Iterator[Array]:
@@ -57,129 +99,11 @@ def _reduced(rows: Array) -> Iterator[Array]:
     return (np.where(np.abs(row) > _SMALL * np.abs(row).max(), row, 0) for row in rows)
 
 
-def _named(
-    parameters: list[Parameter], row: Array, point: Array, covariance: Array, paths: list[Array]
-) -> Combination:
-    """`row` is the combination's gradient by the coordinates."""
-    named = np.flatnonzero(row)
-    parameters, row, point = [parameters[i] for i in named], row[named], point[named]
-    covariance, paths = covariance[np.ix_(named, named)], [path[:, named] for path in paths]
-    if all(p.thermal for p in parameters):
-        kinds: list[type[_Sum | _Product]] = [_Sum]
-    else:
-        kinds = [_Product, _Sum] if len({p.unit for p in parameters}) == 1 else [_Product]
-    for kind in kinds:
-        whole = _whole_numbers(kind.coefficients(parameters, row, point))
-        if whole is not None:
-            form = kind(parameters, whole)
-            if all(form.is_constant(path, covariance) for path in paths):
-                return form.combination(point, covariance, True)
-    local = kinds[0].coefficients(parameters, row, point)
-    form = kinds[0](parameters, np.array([float(f"{c:.2g}") for c in local / local[0]]))
-    return form.combination(point, covariance, False)
-
-
 def _whole_numbers(coefficients: Array) -> Array | None:
-    ratios = coefficients / np.abs(coefficients).min() * np.sign(coefficients[0])
+    ratios = coefficients / np.abs(coefficients[coefficients != 0]).min()
     if not np.all(np.abs(ratios) < 13):
         return None
     fractions = [Fraction(each).limit_denominator(3) for each in ratios]
     if not np.allclose(ratios, np.array(fractions, dtype=float), rtol=_SMALL):
         return None
     return np.array(fractions, dtype=float) * math.lcm(*(each.denominator for each in fractions))
-
-
-class _Form:
-    def __init__(self, parameters: list[Parameter], weights: Array) -> None:
-        self.parameters, self.weights = parameters, weights
-
-    def level(self, point: Array) -> tuple[float, Array]:
-        """What has to stay constant, and its gradient by the coordinates."""
-        raise NotImplementedError
-
-    def error(self, point: Array, covariance: Array) -> float:
-        gradient = self.level(point)[1]
-        return math.sqrt(max(gradient @ covariance @ gradient, 0))
-
-    def is_constant(self, path: Array, covariance: Array) -> bool:
-        """Within what the data allow, all the way from the optimum."""
-        level, gradient = self.level(path[0])
-        allowed = 4 * self.error(path[0], covariance) + 1e-3 * np.abs(gradient).max()
-        return all(abs(self.level(point)[0] - level) < allowed for point in path)
-
-
-class _Sum(_Form):
-    @staticmethod
-    def coefficients(parameters: list[Parameter], row: Array, point: Array) -> Array:
-        return row / [p.slope(p.value(x)) for p, x in zip(parameters, point)]
-
-    def level(self, point: Array) -> tuple[float, Array]:
-        values = [p.value(x) for p, x in zip(self.parameters, point)]
-        slopes = [p.slope(value) for p, value in zip(self.parameters, values)]
-        return float(self.weights @ values), self.weights * slopes
-
-    def combination(self, point: Array, covariance: Array, exact: bool) -> Combination:
-        terms = (
-            f"{'-' if weight < 0 else '+'} {f'{abs(weight):g}*' * (abs(weight) != 1)}{p.name}"
-            for p, weight in zip(self.parameters, self.weights.tolist())
-        )
-        first = self.parameters[0]
-        value, error = self.level(point)[0], self.error(point, covariance)
-        return Combination(
-            " ".join(terms).removeprefix("+ "),
-            tuple(p.name for p in self.parameters),
-            value * first.base_size,
-            error * first.base_size,
-            first.unit,
-            first.unit_size * first.base_size,
-            exact,
-        )
-
-
-class _Product(_Form):
-    """Of powers of constants, and of the Boltzmann factors of energies."""
-
-    @staticmethod
-    def coefficients(parameters: list[Parameter], row: Array, point: Array) -> Array:
-        return row * [1 if p.is_scaled else x for p, x in zip(parameters, point)]
-
-    def level(self, point: Array) -> tuple[float, Array]:
-        scaled = np.array([p.is_scaled for p in self.parameters])
-        with np.errstate(divide="ignore"):
-            logarithms = np.where(scaled, point, np.log(np.abs(point)))
-            return float(self.weights @ logarithms), self.weights / np.where(scaled, 1, point)
-
-    def combination(self, point: Array, covariance: Array, exact: bool) -> Combination:
-        top, bottom, units = [], [], dict[str, float]()
-        value = size = 1.0
-        for p, weight, x in zip(self.parameters, self.weights.tolist(), point):
-            if p.thermal:
-                factor = {1: "", -1: "-"}.get(weight, f"{weight:g}*")
-                top.append(f"exp({factor}{p.name}/RT)")
-                value *= np.exp(weight * x)
-                continue
-            (top if weight > 0 else bottom).append(_power(p.name, abs(weight)))
-            value *= abs(p.value(x) * p.base_size) ** weight * (
-                np.sign(p.value(x)) ** round(weight)
-            )
-            size *= (p.unit_size * p.base_size) ** weight
-            units[p.unit] = units.get(p.unit, 0) + weight
-        return Combination(
-            "/".join(["*".join(top) or "1", *bottom]),
-            tuple(p.name for p in self.parameters),
-            float(value),
-            abs(float(value)) * self.error(point, covariance),
-            " ".join(_unit_power(unit, power) for unit, power in units.items() if unit and power),
-            size,
-            exact,
-        )
-
-
-def _power(base: str, power: float) -> str:
-    return base if power == 1 else f"{base}^{power:g}"
-
-
-def _unit_power(unit: str, power: float) -> str:
-    return _power(
-        unit if unit.isalpha() or power == 1 else f"(1 {unit})".replace("1 /", "1/"), power
-    )

@@ -19,7 +19,7 @@ from bridge.fitting.quantities import stated_in
 from bridge.fitting.result import Fit
 from bridge.formats.readers import load
 from bridge.model.model import Model
-from converters.errors import EngineError, InputError, collected_warnings
+from converters.errors import EngineError, InputError
 from converters.network.expression import names_in
 
 _DIGITS = 8
@@ -81,11 +81,8 @@ def _fitted(
     evaluate: bool,
     search: Mapping[str, Any],
 ) -> Fit:
-    for each in parameters:
-        if each.name in data.conditions:
-            raise InputError(f"{each.name} can't be fitted: a column of the data sets it")
-    predictor = Predictor(_with_units(model, data), data, parameters)
-    problem = problem_of(predictor, parameters)
+    predictor = Predictor(model, data, parameters)
+    problem = _problem_of(predictor, parameters)
     failure = predictor.failure_at(np.array([each.start for each in parameters]))
     try:
         fit = estimation.evaluate(problem) if evaluate else estimation.estimate(problem, **search)
@@ -112,18 +109,7 @@ def _fitted(
     )
 
 
-def _with_units(model: Model, data: Measurements) -> Model:
-    """A parameter with no unit takes that of its column: `copies` may then be a concentration."""
-    bare = [
-        name
-        for name, each in data.conditions.items()
-        if name in model.parameters and each.unit.text and not stated_in(model, name).unit.text
-    ]
-    with collected_warnings():
-        return model.with_values({name: data.settings(0)[name] for name in bare}) if bare else model
-
-
-def problem_of(predictor: Predictor, parameters: tuple[Parameter, ...]) -> Problem:
+def _problem_of(predictor: Predictor, parameters: tuple[Parameter, ...]) -> Problem:
     data = predictor.data
     outputs = tuple(data.outputs[column].name for column in np.nonzero(predictor.measured)[0])
     problem = Problem(predictor.model.name, parameters, predictor, predictor.observed, outputs)

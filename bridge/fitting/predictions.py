@@ -13,7 +13,7 @@ from bridge.fitting.problem import Array, Misfit, Parameter
 from bridge.fitting.quantities import stated_in
 from bridge.model.model import Model
 from bridge.syntax.temperature import GAS_CONSTANT
-from converters.errors import BridgeError, EngineError, collected_warnings
+from converters.errors import BridgeError, EngineError, InputError, collected_warnings
 from converters.network.definitions import needed_by
 from converters.network.expression import evaluate
 
@@ -38,6 +38,10 @@ class Predictor:
     """Called, it is a problem's `misfit`."""
 
     def __init__(self, model: Model, data: Measurements, parameters: Sequence[Parameter]) -> None:
+        for each in parameters:
+            if each.name in data.conditions:
+                raise InputError(f"{each.name} can't be fitted: a column of the data sets it")
+        model = _with_units(model, data)
         self.model, self.data, self.free = model, data, [each.name for each in parameters]
         self.rows = Rows(data.times, {name: c.values for name, c in data.conditions.items()})
         table = np.array([each.values for each in data.outputs])
@@ -149,3 +153,14 @@ class Predictor:
             if each in needed and each not in values:
                 known[each] = evaluate(formula, known)
         return np.asarray(known[name])
+
+
+def _with_units(model: Model, data: Measurements) -> Model:
+    """A parameter with no unit takes that of its column: `copies` may then be a concentration."""
+    bare = [
+        name
+        for name, each in data.conditions.items()
+        if name in model.parameters and each.unit.text and not stated_in(model, name).unit.text
+    ]
+    with collected_warnings():
+        return model.with_values({name: data.settings(0)[name] for name in bare}) if bare else model

@@ -39,11 +39,11 @@ class Combination(NamedTuple):
     """What the data fix, of parameters that they don't fix one by one; in base units."""
 
     formula: str
-    names: tuple[str, ...]
     value: float
     error: float
     unit: str
     unit_size: float
+    names: tuple[str, ...]
     exact: bool
     """Otherwise the formula holds only near the estimates."""
 
@@ -197,7 +197,7 @@ def _cells(estimate: Estimate) -> list[str]:
     if estimate.interval is not None:
         lower, upper = (shown(end, digits) for end in estimate.interval)
         interval = {
-            (False, False): f"{lower} to {upper}",
+            (False, False): f"{lower.removesuffix(estimate.unit).rstrip()} to {upper}",
             (True, False): f"up to {upper}, with no lower limit",
             (False, True): f"from {lower}, with no upper limit",
             (True, True): "any value",
