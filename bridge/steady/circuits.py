@@ -7,30 +7,22 @@ counted. Only where there is one root is it taken for the end of the ODE.
 """
 
 import graphlib
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bridge.model.components import Readout
 from bridge.model.elimination import Table
+from bridge.steady.dependence import Dependence
 from bridge.steady.points import Mask, NotApplicableError
+from bridge.steady.rates import Flow
 from bridge.steady.readings import Readings
-from converters.network.expression import Expr, Op, Sym, factors_of, product_of, walk
+from converters.network.expression import Sym, factors_of, product_of
 
 GRID = np.log(np.geomspace(1e-20, 10, 8 * 21 + 1))
 """ln of the concentrations, in mol/L, at which a loop is tried."""
-_SMOOTH = {"add", "neg", "mul", "div", "pow", "exp", "ln", "log10"}
-
-Needs = Callable[[Readout], set[str]]
-"""The unknown species that a value depends on."""
-
-
-class Flow(NamedTuple):
-    """A reaction or a driven step."""
-
-    rate: Readout
-    changes: Mapping[str, int]
+_FINER = 8
 
 
 class _Budget(NamedTuple):
@@ -48,16 +40,13 @@ class _Block(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    readings: Readings
     solved: Mask
     growing: dict[str, Table]
     """For species that nothing reads or removes, the rate at which they are made."""
 
 
 class Circuit:
-    def __init__(
-        self, species: Sequence[str], ligands: Collection[str], flows: Sequence[Flow], needs: Needs
-    ) -> None:
+    def __init__(self, species: Sequence[str], flows: Sequence[Flow], needs: Dependence) -> None:
         self.species, self._needs = species, needs
         self._flows = {n: [each for each in flows if each.changes.get(n)] for n in species}
         self._inputs = {
@@ -65,13 +54,15 @@ class Circuit:
             for name, own in self._flows.items()
         }
         self._budgets = {name: b for name in species if (b := self._budget(name)) is not None}
-        self.sinks = set(species).difference(ligands, *(needs(each.rate) for each in flows))
+        self.sinks = set(species).difference(
+            *needs.bound.values(), *(needs(each.rate) for each in flows)
+        )
         """What nothing reads or removes."""
         self._blocks = [self._block(names, flows) for names in self._components()]
         self.has_loop = any(each.cut for each in self._blocks)
 
     def _budget(self, name: str) -> _Budget | None:
-        """None unless the species acts on itself by mass action alone, and only to remove itself."""
+        """None unless the species acts on itself only to remove itself, by mass action."""
         budget = _Budget([], [], [])
         for rate, changes in self._flows[name]:
             factors = factors_of(rate.formula)
@@ -124,7 +115,7 @@ class Circuit:
                 else:
                     readings[name] = self._level(readings, name)
                     solved &= np.isfinite(readings[name])
-        return Outcome(readings, solved, growing)
+        return Outcome(solved, growing)
 
     def _level(self, readings: Readings, name: str) -> Any:
         """NaN where the species does not settle whatever its start."""
@@ -152,11 +143,17 @@ class Circuit:
         """The cut species' amount, and whether that is the only root."""
         from scipy.optimize.elementwise import find_root
 
-        amounts = np.concatenate([[0], omega * np.exp(GRID)])[:, None] * np.ones(size)
-        surplus = self._surplus(readings, block, amounts)
-        # With no gain at 0, a start at 0 would stay there.
-        is_only = (surplus[0] > 0) & _crosses_once(surplus[1:])
-        cell = np.clip((surplus[1:] > 0).sum(axis=0), 1, len(GRID) - 1)
+        def sampled(logs: Table) -> Table:
+            return self._surplus(readings, block, omega * np.exp(logs)[:, None] * np.ones(size))
+
+        surplus = sampled(GRID)
+        cell = np.clip((surplus > 0).sum(axis=0), 1, len(GRID) - 1)
+        is_only = _crosses_once(surplus)
+        if not is_only.all():  # a closer look may straighten a bend
+            shifts = np.arange(1, _FINER) * (GRID[1] - GRID[0]) / _FINER
+            finer = np.stack([surplus, *(sampled(GRID + each) for each in shifts)], axis=1)
+            is_only = _crosses_once(finer.reshape(-1, size))
+        is_only &= sampled(np.array([-np.inf]))[0] > 0  # or else a start at 0 would stay there
         logs = GRID[cell]
 
         def at(trial: Table, points: Any) -> Table:
@@ -179,13 +176,8 @@ def _crosses_once(curve: Table) -> Mask:
     slopes = np.diff(curve, axis=0)
     bend = abs(np.diff(slopes, axis=0))
     is_far = abs(curve[1:-1]) > 2 * bend
-    falls = bend < -np.maximum(slopes[1:], slopes[:-1])
+    # Beside a triple root, the slope changes at least sevenfold from one interval to the next.
+    falls = bend < -3 * np.maximum(slopes[1:], slopes[:-1])
     crossings = np.diff(curve > 0, axis=0).sum(axis=0)
     found: Mask = (curve[0] > 0) & (crossings == 1) & (is_far | falls).all(axis=0)
     return found
-
-
-def jumps(formula: Expr, unknown: Callable[[Expr], Collection[str]]) -> bool:
-    """Whether it has a step or a kink in an unknown, which could hide between two samples."""
-    rough = (node for node in walk(formula) if isinstance(node, Op) and node.name not in _SMOOTH)
-    return any(map(unknown, rough))

@@ -97,13 +97,14 @@ class Integration:
 
 def _without_sinks(network: Network, read: Collection[str]) -> Network:
     """A product that nothing reads may pile up, like ADP, and change nothing else."""
-    if network.events or network.algebraic_rules:
-        return network
     definitions = {rule.target: rule.value for rule in network.assignment_rules}
     definitions |= {each.id: each.value for each in network.observables}
     formulas = [each.rate or ZERO for each in network.reactions]
     formulas += [n for each in network.reactions for _, n in each.reactants + each.products]
     formulas += [rule.value for rule in network.rate_rules]
+    for event in network.events:
+        formulas += filter(None, (event.trigger, event.delay, event.priority))
+        formulas += [each.value for each in event.assignments]
     used = needed_by(set(read).union(*map(names_in, formulas)), definitions)
     species = (
         each if each.id in used else replace(each, boundary=True) for each in network.species

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from bridge.forms.reach import edges
 from bridge.model.bit_masks import columns
 from bridge.model.components import Complex
 from bridge.model.guests import opened
 from bridge.model.states import MAX_STATES, allowed_states
 from bridge.model.steps import MAX_TABLE_CONTEXT, Step, steps_of
-from bridge.forms.reach import edges
 from bridge.steady.points import Mask, entry, in_contexts
 from bridge.steady.weights import has_at_most
 from converters.network.expression import Expr, Values, evaluate, names_in

@@ -4,7 +4,7 @@ Each molecule's concentration is its Boltzmann weight times the activities of it
 are then the gradient of a convex function of the log activities, so one set of those gives them.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,16 +14,10 @@ from bridge.model.components import Complex, Tally
 from bridge.model.elimination import Table
 from bridge.model.model import Model
 from bridge.steady.points import Mask, Points
+from bridge.steady.relaxation import relaxed
 from bridge.steady.weights import EliminatedAt, ListedAt, Logs, Shares, weights_of
 from bridge.thermodynamics.averages import logarithm
 from converters.network.expression import Values
-
-_MAX_STEPS = 300
-_LONGEST_STEP = 20.0
-"""In a log activity. Where the sites are full, the totals hardly tell how far there is to go."""
-_CLOSE = 1e-10
-_ROUNDING = 1e-11
-"""A relative error in the totals that may be as low as the sums allow."""
 
 
 class Population(NamedTuple):
@@ -67,7 +61,7 @@ class Pools:
         solved = np.ones(size, dtype=bool)
         if self._unknowns:
             totals = self._totals(points)
-            found, solved = _newton(
+            found, solved = relaxed(
                 lambda trial: self._excess(weights, copies, totals, logs, trial),
                 logarithm(totals / omega),
             )
@@ -134,38 +128,3 @@ class Pools:
         is_there = totals > 0
         both = is_there[:, :, None] & is_there[:, None, :]
         return np.where(is_there, excess, 0), np.where(both, jacobian, np.eye(count))
-
-
-def _newton(equations: Callable[[Table], tuple[Table, Table]], start: Table) -> tuple[Table, Mask]:
-    """The roots, and where they were found. SciPy solves one system at a time, too slowly."""
-
-    def assess(at: Table) -> tuple[Table, Table]:
-        excess, jacobian = equations(at)
-        # Two parts that bind each other very tightly make it singular in floating point.
-        jacobian = jacobian + (1e-15 * jacobian + 1e-300) * np.eye(at.shape[1])
-        usable = np.isfinite(jacobian).all(axis=(1, 2)) & (np.linalg.det(jacobian) != 0)
-        jacobian[~usable] = np.eye(at.shape[1])
-        step = -np.linalg.solve(jacobian, excess[:, :, None])[:, :, 0]
-        return np.sqrt((excess**2).sum(axis=1)), np.where(usable[:, None], step, np.nan)
-
-    at, (error, step) = start, assess(start)
-    reach = np.full(len(at), _LONGEST_STEP)
-    done = np.zeros(len(at), dtype=bool)
-    for _ in range(_MAX_STEPS):
-        length = abs(step).max(axis=1)
-        close = ~done & (length < _CLOSE)
-        at = np.where(close[:, None], at + step, at)
-        done |= close
-        going = ~done & np.isfinite(length) & (reach > _CLOSE)
-        if not going.any():
-            break
-        fraction = np.minimum(1, reach / length)
-        trial = np.where(going[:, None], at + fraction[:, None] * step, at)
-        new_error, new_step = assess(trial)
-        better = going & (new_error <= error * (1 + 1e-12 - 1e-2 * fraction))
-        better &= np.isfinite(new_step).all(axis=1)
-        done |= going & (error < _ROUNDING) & ~(new_error < 0.7 * error)
-        reach = np.where(better, np.minimum(2 * reach, _LONGEST_STEP), fraction * length / 2)
-        at, step = np.where(better[:, None], trial, at), np.where(better[:, None], new_step, step)
-        error = np.where(better, new_error, error)
-    return at, done

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from bridge.model.components import Complex, Pattern, Process, Readout, Tally
+from bridge.model.components import Complex, Driven, Pattern, Process, Readout, Tally
 from bridge.model.model import Model
 from bridge.model.steps import DrivenStep, Step, as_formula, driven_steps_of, indicator, steps_of
 from bridge.model.volumes import omega_of
@@ -24,6 +24,25 @@ class Move(NamedTuple):
     @property
     def flipped(self) -> frozenset[str]:
         return self.before.ones ^ self.after.ones
+
+
+class Flow(NamedTuple):
+    """A reaction or a driven step, and its net change in each plain species."""
+
+    rate: Readout
+    changes: Mapping[str, int]
+
+
+def flows_of(model: Model) -> Iterator[Flow]:
+    def net(step: Process | Driven) -> dict[str, int]:
+        names = (*step.reactants, *step.products)
+        return {name: step.products.get(name, 0) - step.reactants.get(name, 0) for name in names}
+
+    yield from (Flow(reaction_rate(model, each), net(each)) for each in model.reactions)
+    for name, complex_ in model.complexes.items():
+        if stated := [each for each in complex_.driven if each.reactants or each.products]:
+            rates = driven_rates(model, complex_)
+            yield from (Flow(total_of(name, rates[each.name][0]), net(each)) for each in stated)
 
 
 def total_of(complex_: str, formula: Expr, factor: Expr = ONE) -> Readout:

@@ -62,8 +62,12 @@ class ListedShares(NamedTuple):
     probabilities: Table
 
     def mean(self, formula: Expr, values: Values) -> Table:
-        weighted = self.table.of(formula, values) * self.probabilities
-        total: Table = weighted.sum(axis=-1, where=self.probabilities != 0)
+        table = self.table.of(formula, values)
+        total: Table
+        if table.shape == self.probabilities.shape[-1:] and np.isfinite(table).all():
+            total = self.probabilities @ table
+        else:
+            total = (table * self.probabilities).sum(axis=-1, where=self.probabilities != 0)
         return total
 
 
