@@ -48,6 +48,7 @@ class Problem:
     rtol: float
     atol: Any
     max_step: float = np.inf
+    first_step: float | None = None
 
 
 def solve(problem: Problem, times: Series) -> Series:
@@ -164,7 +165,7 @@ def steps(problem: Problem, methods: tuple[Any, ...] = ()) -> Iterator[Step]:
 
 def _solver(method: Any, problem: Problem, offset: float, x: Series) -> Any:
     with np.errstate(all="ignore"):
-        first_step = _first_step(problem, problem.jacobian(offset, x))
+        first_step = problem.first_step or _first_step(problem, problem.jacobian(offset, x))
         return method(
             lambda time, x: problem.derivative(offset + time, x),
             0.0,

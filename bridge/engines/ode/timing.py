@@ -34,7 +34,8 @@ class Timing:
         self._needs_schedule = self._may_pulse = False
         events = equations.events
         formulas = [f for e in events for f in (e.trigger, e.delay, e.priority) if f]
-        if may_depend_on_time(network):
+        self.has_time = may_depend_on_time(network)
+        if self.has_time:
             timeline = Timeline(network)
             rates = [*(r.rate for r in network.reactions), *(r.value for r in network.rate_rules)]
             timed = [timeline.written_out(f) for f in rates if f and timeline.has_time(f)]
