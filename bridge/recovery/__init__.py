@@ -7,6 +7,8 @@ from bridge.balance.checking import check_tolerance
 from bridge.balance.report import Fix
 from bridge.forms import expand
 from bridge.forms.outputs import counts_molecules
+from bridge.model.assembly_states import Listing
+from bridge.model.components import Complex
 from bridge.model.model import Model
 from bridge.model.states import count_states
 from bridge.recovery.from_annotation import from_annotation
@@ -37,14 +39,21 @@ class Recovery:
         """|ln(after/before)| of any constant."""
         return max((fix.size for fix in self.repairs + self.adjustments), default=0.0)
 
+    def _states(self, complex_: Complex) -> int:
+        """Of one that pairs or holds guests: the molecules in which it is no guest."""
+        own = [each for each in self.model.assemblies if each.root.name == complex_.name]
+        molecules = {molecule for each in own for molecule in Listing(each).molecules.values()}
+        return len(molecules) if own else count_states(complex_)
+
     def to_dict(self) -> dict[str, Any]:
         complexes = [
             {
                 "name": each.name,
                 "variables": list(each.on),
-                "states": count_states(each),
+                "states": self._states(each),
                 "terms": sum(map(bool, each.terms)),
                 "ligands": [ligand.species for ligand in each.ligands],
+                **({"guests": dict(each.guests)} if each.guests else {}),
                 **({"driven": len(each.driven)} if each.driven else {}),
             }
             for each in self.model.complexes.values()

@@ -30,6 +30,10 @@ class UnbalancedError(NotAComplexError):
     """It would take driven steps."""
 
 
+class TurnoverError(UnbalancedError):
+    """It would take driven steps, or else what seem to be its ligands have states of their own."""
+
+
 @dataclass(frozen=True)
 class Candidate:
     states: list[str]
@@ -74,11 +78,9 @@ def candidate_of(
     held, turnovers = ligands_held(len(states), edges)
     for each in turnovers:
         loop = abridged((name for edge in each.edges for name in edge.pair.ids), 8)
-        raise UnbalancedError(
-            f"a turn round {loop} does not give the ligands back: {each.equation}"
-        )
-    edges, repairs = _balanced(edges, repair, tolerance)
-    edges = summed(edges)
+        raise TurnoverError(f"a turn round {loop} does not give the ligands back: {each.equation}")
+    mended, repairs = balanced([edge.pair for edge in edges], repair, tolerance)
+    edges = summed([edge._replace(pair=pair) for edge, pair in zip(edges, mended)])
     _check_single(edges)
     ligands = dict.fromkeys(name for edge in edges for name, _ in edge.taken + edge.released)
     counted = {
@@ -89,8 +91,7 @@ def candidate_of(
     return Candidate(states, edges, counted, *_potentials(len(states), edges), encoding, repairs)
 
 
-def _balanced(edges: list[Edge], repair: bool, tolerance: float) -> tuple[list[Edge], list[Fix]]:
-    pairs = [edge.pair for edge in edges]
+def balanced(pairs: Sequence[Pair], repair: bool, tolerance: float) -> tuple[list[Pair], list[Fix]]:
     _, cycles = cycles_of([pair.change for pair in pairs], [pair.log_k for pair in pairs])
     broken = broken_cycles(pairs, cycles, tolerance)
     if broken and not repair:
@@ -98,7 +99,7 @@ def _balanced(edges: list[Edge], repair: bool, tolerance: float) -> tuple[list[E
             f"{len(broken)} cycle(s) break detailed balance: {'; '.join(map(str, broken[:3]))}. "
             "`check` names the suspects, and --repair mends them"
         )
-    edges, fixes = list(edges), []
+    mended, fixes = list(pairs), []
     for best, *_ in explanations(pairs, cycles, tolerance) if broken else ():
         fixes.append(fix_of(pairs, best))
         pair = pairs[best.pair]
@@ -106,8 +107,8 @@ def _balanced(edges: list[Edge], repair: bool, tolerance: float) -> tuple[list[E
             pair = replace(pair, forward=pair.forward._replace(constant=fixes[-1].after))
         else:
             pair = replace(pair, reverse=pair.reverse._replace(constant=fixes[-1].after))
-        edges[best.pair] = edges[best.pair]._replace(pair=pair)
-    return edges, fixes
+        mended[best.pair] = pair
+    return mended, fixes
 
 
 def summed(edges: list[Edge]) -> list[Edge]:

@@ -34,6 +34,11 @@ _NOISE = 2e-10
 """In RT. A smaller term is rounding."""
 
 
+def noise_of(misfit: float) -> float:
+    """What rounded constants can't tell from zero is no term, as long as that is very little."""
+    return min(max(_NOISE, 4 * misfit), 1e-6)
+
+
 class Encoded:
     """A candidate with its variables chosen and named."""
 
@@ -43,8 +48,7 @@ class Encoded:
         bound = sum(candidate.held.values(), np.zeros(len(labels)))
         self.energies = candidate.potentials - bound * math.log(draft.omega)
         """G°/RT."""
-        # What rounded constants can't tell from zero is no term, as long as that is very little.
-        self.noise = min(max(_NOISE, 4 * candidate.misfit), 1e-6)
+        self.noise = noise_of(candidate.misfit)
         self.width = max(labels).bit_length()
         self.amounts = np.array([draft.facts.values[name] for name in candidate.states])
         empty = labels[np.lexsort((self.energies, -self.amounts, bound))[0]]
@@ -181,7 +185,7 @@ class Encoded:
             else 0
             for bit, variable in enumerate(self.variables)
         }
-        exclusive, forbidden = _exclusive(self.labels, self.variables)
+        exclusive, forbidden = exclusive_and_forbidden(self.labels, self.variables, self.width)
         table |= {"exclusive": exclusive} if exclusive else {}
         table["energy"] = self._energy(
             energy, {symbols[name]: terms for name, terms in counts.items()}, forbidden
@@ -326,11 +330,13 @@ class Encoded:
         return {key: value for key, value in stated.items() if value not in (1, {})}
 
 
-def _exclusive(labels: States, variables: Sequence[str]) -> tuple[list[list[str]], list[Pattern]]:
-    """Lists of variables that are never 1 together; and the patterns that forbid the rest."""
+def exclusive_and_forbidden(
+    labels: States, variables: Sequence[str], own: int
+) -> tuple[list[list[str]], list[Pattern]]:
+    """Lists of the first `own` variables that are never 1 together; and patterns for the rest."""
     apart = nx.Graph(
         (i, j)
-        for i, j in itertools.combinations(range(len(variables)), 2)
+        for i, j in itertools.combinations(range(own), 2)
         if not (labels >> i & labels >> j & 1).any()
     )
     groups: list[list[int]] = []

@@ -1,7 +1,7 @@
 """The model file that a recovery is writing, and what its parts need to know of the network."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -17,14 +17,14 @@ from converters.network.units import AVOGADRO
 
 
 class Draft:
-    def __init__(self, facts: Facts, volume: float) -> None:
-        """`volume` is in litres."""
+    def __init__(self, facts: Facts, volume: float, spare: Collection[str] = ()) -> None:
+        """`volume` is in litres. The `spare` ids will not be in the model, so they can be used."""
         self.facts, self.volume = facts, volume
         network = facts.network
         self.scale = scale_of(network)
         self.omega = AVOGADRO / self.scale.molecules * volume
         self.thermal = DEFAULT_RT
-        self.namer = Namer([*network.ids, "RT", "volume", "inf"])
+        self.namer = Namer([*(n for n in network.ids if n not in spare), "RT", "volume", "inf"])
         self.parameters: dict[str, Any] = {}
         self.absorbed: set[str] = set()
         """The ids of reactions and rules that the complexes now stand for."""
@@ -55,22 +55,27 @@ class Draft:
         self.parameters[name] = value
         return Sym(name)
 
-    def rate_constant(self, wanted: str, value: float) -> Expr:
-        """Equal constants are one parameter, as they most likely were."""
-        key = f"{value:.11g}"
+    def rate_constant(self, wanted: str, value: float, kind: str = "") -> Expr:
+        """Equal constants of one kind are one parameter, as they most likely were."""
+        key = f"{kind} {value:.11g}"
         if key not in self._constants:
             self._constants[key] = self.parameter(wanted, value)
         return self._constants[key]
 
     def sums_over(self, states: Sequence[str]) -> dict[str, Table]:
         """The weights of each rule or observable that is a weighted sum of these states."""
-        index = {name: place for place, name in enumerate(states)}
-        found = {}
-        for name, formula in self.facts.definitions.items():
-            weights = np.zeros(len(states))
-            if name not in self._species and _add_weights(formula, 1.0, index, weights):
-                found[name] = weights
-        return found
+        found = sums_of(self.facts, states)
+        return {name: weights for name, weights in found.items() if name not in self._species}
+
+
+def sums_of(facts: Facts, species: Sequence[str]) -> dict[str, Table]:
+    index = {name: place for place, name in enumerate(species)}
+    found = {}
+    for name, formula in facts.definitions.items():
+        weights = np.zeros(len(species))
+        if _add_weights(formula, 1.0, index, weights):
+            found[name] = weights
+    return found
 
 
 def _add_weights(formula: Expr, scale: float, index: Mapping[str, int], weights: Table) -> bool:

@@ -2,22 +2,30 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from bridge.balance.pairs import Facts, Side, change_of
 from bridge.forms import expand_as_written
 from bridge.model.model import Model
+from bridge.recovery.model_draft import sums_of
 from converters.errors import UnsupportedError, collected_warnings
 from converters.lowering.stochastic import directions
-from converters.network.expression import Expr, evaluate
+from converters.network import Network
+from converters.network.expression import Expr, Sym, evaluate, substitute
 from converters.network.identifiers import Namer
+from converters.network.transform import network_with, renamed
 
 
-def verify(model: Model, theirs: Facts, tolerance: float) -> None:
-    """At amounts drawn at random, each change must happen as fast in both, and outputs agree."""
+def verify(model: Model, theirs: Facts, tolerance: float) -> Facts:
+    """At amounts drawn at random, each change must happen as fast in both, and outputs agree.
+
+    Returns the model's own network, with its species under the ids of theirs.
+    """
     with collected_warnings():
-        ours = Facts(expand_as_written(model))
+        network = expand_as_written(model)
+    ours = Facts(_with_their_ids(network, theirs) if model.assemblies else network)
     species = [s.id for s in theirs.network.species if s.id not in theirs.definitions]
     starts = np.array([[side.values.get(s, math.nan) for s in species] for side in (ours, theirs)])
     for name, same in zip(species, np.isclose(starts[0], starts[1], 1e-9, 0, equal_nan=True)):
@@ -41,6 +49,30 @@ def verify(model: Model, theirs: Facts, tolerance: float) -> None:
         # A law that can't be evaluated here, such as one with a delay, is handed on as it is.
         if math.isfinite(b) and not abs(a - b) <= math.expm1(tolerance) * abs(b):
             raise UnsupportedError(f"the model that was found would change the rate of {name}")
+    return ours
+
+
+def _with_their_ids(network: Network, theirs: Facts) -> Network:
+    """An assembly's species are observables, each of which must count just one of its own."""
+    own = [each.id for each in network.species]
+    wanted = {each.id for each in theirs.network.species} - theirs.definitions.keys()
+    counted = {
+        name: own[int(weights.argmax())]
+        for name, weights in sums_of(Facts(network), own).items()
+        if name in wanted and weights.max() == np.abs(weights).sum() == 1
+    }
+    return with_ids_of_observables(network, counted)
+
+
+def with_ids_of_observables(network: Network, counted: Mapping[str, str]) -> Network:
+    """Each of these observables gives its name to the species that it counts."""
+    if not counted:
+        return network
+    symbols = {name: Sym(species) for name, species in counted.items()}
+    spelled = network_with(network, lambda formula: substitute(formula, symbols))
+    kept = tuple(each for each in spelled.observables if each.id not in symbols)
+    ids = {species: name for name, species in counted.items()}
+    return renamed(replace(spelled, observables=kept), ids)
 
 
 def _value(formula: Expr, values: Mapping[str, float]) -> float:
