@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from bridge.syntax.display import Printed
 from converters.errors import abridged
 
 _MOST_SHOWN = 8
@@ -55,7 +56,7 @@ class Fix:
 
 
 @dataclass(frozen=True)
-class Report:
+class Report(Printed):
     model: str
     balanced: bool
     worst: float

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from bridge.forms.reach import check_reach, check_reach_of_assemblies
-from bridge.forms.reach import edges as edges
 from bridge.model.bit_masks import (
     avoiding,
     columns,

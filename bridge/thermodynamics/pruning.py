@@ -17,6 +17,7 @@ from bridge.model.elimination import Table
 from bridge.model.model import Model
 from bridge.model.states import allowed_states
 from bridge.model.steps import indicator, steps_of
+from bridge.syntax.display import Printed
 from bridge.thermodynamics.averages import Ensemble, refuse_driven
 from converters.errors import InputError, UnsupportedError, unknown
 from converters.network.expression import evaluate, show
@@ -27,7 +28,7 @@ _DEFAULT_FACTOR = 100
 
 
 @dataclass(frozen=True)
-class Pruning:
+class Pruning(Printed):
     model: Model
     ranges: Mapping[str, tuple[float, float]]
     """In mol/L."""

@@ -5,7 +5,8 @@ import io
 
 import pytest
 
-from tests.support import ROOT, command
+from tests.support import ROOT
+from tests.warm_process import command
 
 FOLDER = ROOT / "tests/fixtures/faults"
 CASES = list(csv.DictReader((FOLDER / "cases.tsv").read_text().splitlines(), delimiter="\t"))

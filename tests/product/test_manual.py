@@ -8,14 +8,13 @@ is a `csv` block.
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 
 import pytest
 
 import bridge
 from tests.conformance.suite import BIOMODELS, biomodel
-from tests.support import ROOT, command
+from tests.support import ROOT
+from tests.warm_process import command, script
 
 MANUAL = sorted((ROOT / "docs").glob("*.md"))
 PAGES = [ROOT / "README.md", *MANUAL]
@@ -74,7 +73,8 @@ def test_page(page, tmp_path):
         else:
             snippets.append(text)
             if following != "python":
-                subprocess.run([sys.executable, "-c", "".join(snippets)], cwd=tmp_path, check=True)
+                (tmp_path / "snippets.py").write_text("".join(snippets), encoding="utf-8")
+                script("snippets.py", cwd=tmp_path)
 
 
 def opens_with_a_task_and_an_example(text):
@@ -120,34 +120,35 @@ def test_links(page):
 
 @pytest.mark.parametrize(
     ("page", "name"),
-    [("identical-sites", "haemoglobin"), ("many-sites", "ring"), ("driven-steps", "proofreading")],
+    [
+        ("identical-sites", "haemoglobin"),
+        ("many-sites", "ring"),
+        ("driven-steps", "proofreading"),
+        ("assemblies", "promoter"),
+    ],
 )
 def test_a_page_opens_with_the_shipped_example(page, name):
     (_, text), *_ = BLOCK.findall((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"))
     assert bridge.Model.from_toml(text) == bridge.load(name)
 
 
-def script(name, *arguments):
-    command_line = [sys.executable, ROOT / "examples" / name, *arguments]
-    return subprocess.run(command_line, capture_output=True, text=True, check=True).stdout
-
-
+@pytest.mark.long
 def test_the_figures_of_the_paper(tmp_path):
-    script("paper_figures.py", tmp_path)
+    script(ROOT / "examples/paper_figures.py", tmp_path)
     shown = sorted(each.name for each in (ROOT / "docs" / "figures").glob("figure_*.png"))
     assert sorted(each.name for each in tmp_path.iterdir()) == shown != []
 
 
 @pytest.mark.long
 def test_the_figures_of_the_manual(tmp_path):
-    script("manual_figures.py", tmp_path)
+    script(ROOT / "examples/manual_figures.py", tmp_path)
     drawn = [each.name for each in tmp_path.iterdir()]
     assert len(drawn) == 4
     assert all((ROOT / "docs" / "figures" / name).is_file() for name in drawn)
 
 
 def test_the_pysb_pipeline():
-    for row in script("pysb_pipeline.py").split()[1:] or [""]:
+    for row in script(ROOT / "examples/pysb_pipeline.py").split()[1:] or [""]:
         cost, message = map(float, row.split(","))
         free = bridge.equilibrium(bridge.load("lac").with_values(c_L=cost))["free_O1"]
         assert message == pytest.approx(50 * float(free), rel=1e-4)
