@@ -3,6 +3,7 @@
 import os
 import re
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -87,8 +88,7 @@ def _read(text: str, path: Path | None) -> Model:
 def _read_as(name: str, text: str, path: Path | None) -> Model:
     if not text or text.isspace():
         raise InputError(f"{path or 'the text'}: it is empty")
-    model: Model = globals()[str(FORMATS[name].reader)](text, path)
-    return model
+    return _READERS[name](text, path)
 
 
 def _from_libsbml(document: Any) -> Model:
@@ -164,3 +164,16 @@ def read_net(text: str, path: Path | None) -> Model:
     from converters.rulebased.generated_network import network_of
 
     return Model.from_network(network_of(net.read_net(text, *_named(path, ".net"))))
+
+
+# Each takes the text and its path. Only a file can be an archive, or be run.
+_READERS: dict[str, Callable[[str, Any], Model]] = {
+    "toml": read_toml,
+    "sbml": read_sbml,
+    "pysb": read_python,
+    "bngl": read_bngl,
+    "copasi": read_copasi,
+    "omex": read_omex,
+    "net": read_net,
+    "json": read_json,
+}

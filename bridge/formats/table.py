@@ -1,4 +1,4 @@
-"""The table of file formats: how each is recognised, read and written."""
+"""The table of file formats: how each is recognised, and what it takes."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -9,45 +9,28 @@ from converters.errors import InputError, unknown
 class Format(NamedTuple):
     name: str
     extensions: tuple[str, ...]
-    reader: str | None
-    """A function in `readers`: (text, path) → Model."""
-    writer: str | None
-    """A function in `writers`: (model, path, options) → None."""
     forms: tuple[str, ...] = ()
     options: tuple[str, ...] = ()
     """The fields of `Options` that it takes, besides the form."""
+    is_written: bool = True
 
 
-_NETWORKS = ("states", "counts", "variables")
-_RULES = ("states", "counts", "rules", "energy")
+_NETWORKS = ("states", "counts", "variables", "averaged")
+_RULES = ("states", "counts", "rules", "energy", "averaged")
 _COURSE = ("method", "until", "points")
 
 FORMATS = {
     each.name: each
     for each in (
-        Format("toml", (".toml",), "read_toml", "write_toml"),
-        Format(
-            "sbml",
-            (".xml", ".sbml"),
-            "read_sbml",
-            "write_sbml",
-            _NETWORKS,
-            ("target", "level"),
-        ),
-        Format("pysb", (".py",), "read_python", "write_pysb", _RULES),
-        Format("gillespy2", (), None, "write_gillespy2", _NETWORKS),
-        Format("bngl", (".bngl",), "read_bngl", "write_bngl", _RULES),
-        Format("copasi", (".cps",), "read_copasi", "write_copasi", _NETWORKS, _COURSE),
-        Format(
-            "omex",
-            (".omex",),
-            "read_omex",
-            "write_omex",
-            _NETWORKS,
-            ("target", *_COURSE),
-        ),
-        Format("net", (".net",), "read_net", None),
-        Format("json", (".json",), "read_json", None),
+        Format("toml", (".toml",)),
+        Format("sbml", (".xml", ".sbml"), _NETWORKS, ("target", "level")),
+        Format("pysb", (".py",), _RULES),
+        Format("gillespy2", (), _NETWORKS),
+        Format("bngl", (".bngl",), _RULES),
+        Format("copasi", (".cps",), _NETWORKS, _COURSE),
+        Format("omex", (".omex",), _NETWORKS, ("target", *_COURSE)),
+        Format("net", (".net",), is_written=False),
+        Format("json", (".json",), is_written=False),
     )
 }
 
@@ -61,10 +44,10 @@ TARGETS = ("copasi", *SSA_TARGETS)
 
 
 def format_for_writing(path: Path, name: str | None) -> Format:
-    writable = {key: each for key, each in FORMATS.items() if each.writer}
+    writable = {key: each for key, each in FORMATS.items() if each.is_written}
     if name is not None:
         if name not in writable:
-            raise InputError(unknown("format", name, writable))
+            raise InputError(unknown("format", name, [*writable, "petab"]))
         return writable[name]
     for each in writable.values():
         if path.suffix.lower() in each.extensions:

@@ -1,20 +1,22 @@
 """A `Model` for another tool. Each library loads only when its format is asked for."""
 
 import importlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bridge.formats.table import FORMATS, SSA_TARGETS, TARGETS, format_for_writing
-from bridge.forms import expand
+from bridge.forms.averaged import ONLY_ODE, for_gillespy2, for_pysb, no_ssa
 from bridge.forms.counts import SHARED_OUTPUT
+from bridge.forms.editable import expand_for_editing, frozen_parameters
 from bridge.forms.kinetics import step_rates
 from bridge.forms.outputs import counts_molecules, outputs_of
 from bridge.forms.variables import ONLY_SSA
 from bridge.model.arguments import duration, whole_number
 from bridge.model.model import Model
 from bridge.model.writing import companions, save_model, toml_text
+from bridge.thermodynamics.neglected_pools import warn_of_neglected_pools
 from converters.copasi.stiff_start import with_starter
 from converters.errors import InputError, UnsupportedError, abridged, unknown, warn
 from converters.files import refuse_to_replace, replacing, write_text
@@ -65,15 +67,20 @@ def save(
         _check_form(chosen.name, options.form)
     for each in [path, *(companions(model, path) if chosen.name == "toml" else [])]:
         refuse_to_replace(each, inputs)
-    globals()[str(chosen.writer)](model, path, options)
+    _WRITERS[chosen.name](model, path, options)
 
 
 def advice(model: Model, path: Path, to: str | None, options: Options) -> Iterator[str]:
     """What the user of an exported file has to know."""
     if options.form == "variables":
         yield ONLY_SSA
+    if options.form == "averaged":
+        yield ONLY_ODE
     if options.form == "counts":
         yield SHARED_OUTPUT
+    if format_for_writing(path, to).forms:
+        for name, cause in frozen_parameters(model, options.form).items():
+            yield f"{name} {cause}, so change it with --set, and not in the exported file."
     if options.target in SSA_TARGETS:
         yield PROPENSITIES.format(options.target)
     elif (
@@ -97,12 +104,21 @@ def _check_form(name: str, form: str) -> None:
         raise UnsupportedError(f"the format {name} has no form {form!r}; {', '.join(takers)} do")
 
 
+def _expanded(model: Model, form: str, whole: bool = False, names_amounts: bool = False) -> Network:
+    network = expand_for_editing(model, form, whole, names_amounts)
+    if form == "averaged":
+        warn_of_neglected_pools(model)
+    return network
+
+
 def network_for_sbml(model: Model, form: str, target: str | None) -> Network:
     """No one spelling of 2 A is right in every stochastic simulator; `target` picks one."""
     _check_form("sbml", form)
     if target is not None and target not in TARGETS:
         raise InputError(unknown("target", target, TARGETS))
-    network = expand(model, form, whole=target in SSA_TARGETS)
+    if form == "averaged" and target in SSA_TARGETS:
+        raise no_ssa(f"--for {target}")
+    network = _expanded(model, form, whole=target in SSA_TARGETS)
     if target in SSA_TARGETS:
         fitted: Network = importlib.import_module(SSA_TARGETS[target]).for_sbml(network)
         return fitted
@@ -133,7 +149,9 @@ def rule_plan(model: Model, form: str, name: str = "pysb") -> "RulePlan":
 
     _check_form(name, form)
     target = "PySB" if name == "pysb" else "BNGL"
-    network = expand(model, form)
+    network = _expanded(model, form, names_amounts=True)
+    if form == "averaged" and name == "pysb":
+        network = for_pysb(network, model.names)
     plan = plan_of(equations_of(network, target), target)
     warn_of_missed_jumps(network, target, has_events=False)
     if plan.only_ode:
@@ -148,8 +166,10 @@ def gillespy2_plan(model: Model, form: str) -> "GillesPy2Plan":
     from converters.gillespy2.plan import plan_of
 
     _check_form("gillespy2", form)
-    network = expand(model, form, whole=True)
+    network = _expanded(model, form, whole=True)
+    network = for_gillespy2(network) if form == "averaged" else network
     plan = plan_of(equations_of(network, "GillesPy2"))
+    plan = replace(plan, discrete=False) if form == "averaged" else plan
     # The script stops at each event.
     warn_of_missed_jumps(replace(network, events=()), "GillesPy2", has_events=False)
     return replace(plan, only_ssa=ONLY_SSA) if form == "variables" and model.complexes else plan
@@ -204,9 +224,11 @@ def _course(model: Model, network: Network, options: Options) -> TimeCourse:
 
 
 def _for_time_course(model: Model, options: Options) -> tuple[Network, TimeCourse]:
+    if (options.form, options.method) == ("averaged", "ssa"):
+        raise no_ssa()
     stochastic = options.method == "ssa" or options.form == "variables"
     if options.target is None and stochastic:
-        network = one_way(expand(model, options.form, whole=True))
+        network = one_way(_expanded(model, options.form, whole=True))
     else:
         network = network_for_sbml(model, options.form, options.target)
         network = with_starter(network) if options.target is None else network
@@ -242,3 +264,14 @@ def write_omex(model: Model, path: Path, options: Options) -> None:
     others = {} if model.host else {"model.toml": toml_text(model.to_dict())}
     with replacing(path) as scratch:
         omex.write_omex(scratch, write_sbml(network), network, course, others)
+
+
+_WRITERS: dict[str, Callable[[Model, Path, Options], None]] = {
+    "toml": write_toml,
+    "sbml": write_sbml,
+    "pysb": write_pysb,
+    "gillespy2": write_gillespy2,
+    "bngl": write_bngl,
+    "copasi": write_copasi,
+    "omex": write_omex,
+}

@@ -3,7 +3,10 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from bridge.forms.form import Form, LocalDrive, LocalStep
+import numpy as np
+
+from bridge.forms.constants import LocalDrive, LocalStep
+from bridge.forms.form import Form
 from bridge.forms.formulas import gathered, in_state
 from bridge.forms.sbo import NON_COVALENT_COMPLEX
 from bridge.model.assemblies import Member
@@ -21,7 +24,7 @@ from bridge.model.components import Complex, Process, Tally
 from bridge.model.steps import DrivenStep, Step
 from converters.errors import InputError
 from converters.network import MassAction, Meta
-from converters.network.expression import ZERO, Expr, Sym, add, names_in
+from converters.network.expression import ZERO, Expr, Num, Sym, add, evaluate, names_in, walk
 
 
 class Molecules:
@@ -102,11 +105,18 @@ class Molecules:
     def _values(self, listing: Listing, formula: Expr) -> dict[int, Expr]:
         """Of a formula over the assembly's variables, in each state."""
         closed = listing.assembly.closed
-        context = mask_of(names_in(formula).keys() & closed.on.keys(), listing.position)
-        values = {
-            part: gathered(in_state(formula, closed, frozenset(names_of(part, closed.variables))))
-            for part in {state & context for state in listing.molecules}
-        }
+        names = names_in(formula)
+        context = mask_of(names.keys() & closed.on.keys(), listing.position)
+        parts = list({state & context for state in listing.molecules})
+        if names.keys() <= closed.on.keys() and not _has_units(formula):
+            bits = {
+                n: np.array([p >> listing.position[n] & 1 for p in parts], float) for n in names
+            }
+            numbers = np.broadcast_to(evaluate(formula, bits), len(parts)).tolist()
+            values: dict[int, Expr] = {part: Num(n + 0.0) for part, n in zip(parts, numbers)}
+        else:
+            ones = (frozenset(names_of(part, closed.variables)) for part in parts)
+            values = {p: gathered(in_state(formula, closed, each)) for p, each in zip(parts, ones)}
         return {state: values[state & context] for state in listing.molecules}
 
     def _summed(self, tally: Tally) -> Iterator[tuple[str, Expr]]:
@@ -152,6 +162,10 @@ class Molecules:
                 self._side(freed, assembly.freed_with_root(before, after)),
                 form.law(process, values[state] * symmetry_of(molecule), [name]),
             )
+
+
+def _has_units(formula: Expr) -> bool:
+    return any(isinstance(node, Num) and node.unit for node in walk(formula))
 
 
 def _parts(tree: Tree) -> Iterator[str]:

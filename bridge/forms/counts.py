@@ -5,7 +5,7 @@ same equations. That is right for every solver.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from fractions import Fraction
 
 from bridge.forms.census import Census
@@ -49,6 +49,10 @@ class CountsForm(StatesForm):
             self.censuses[complex_.name] = Census(complex_, groups)
         else:
             super().list_states(complex_)
+
+    def owner_of(self, step: Step) -> Hashable:
+        """Steps that are alike in a counted complex become one, so they need one constant."""
+        return step.complex.name if step.complex.name in self.censuses else step.key
 
     def listed(self, complex_: Complex) -> list[int]:
         census = self.censuses.get(complex_.name)

@@ -47,7 +47,9 @@ class Parts(NamedTuple):
     events: Sequence[Event]
 
 
-def network_from(model: Model, parts: Parts, form: str, explanation: str) -> Network:
+def network_from(
+    model: Model, parts: Parts, form: str, explanation: str, pure_numbers: Sequence[str]
+) -> Network:
     """A formula over other parameters becomes a rule, so that it follows them in every tool."""
     volume, infinite = model.volume_name, _unused_infinities(model, parts)
     formulas = {name: f for name, f in parts.formulas.items() if name not in infinite}
@@ -78,16 +80,22 @@ def network_from(model: Model, parts: Parts, form: str, explanation: str) -> Net
     }
     if model.host is not None:
         return extended(changeable(model.host, stepping), **fields)
-    source = json.dumps({"form": form, "model": model.to_dict()})
     network = Network(
         model.name,
         **fields,
         units=units_of(model.scale),
         meta=Meta(model.name, _notes(model, explanation, infinite)),
-        # libSBML would read a user's "&amp;" back as "&", and COPASI fails on "]]>".
-        source=source.replace("&", "\\u0026").replace("]]>", "]]\\u003e"),
+        source=source_text(model, form),
     )
-    return with_dimensions(network, _hints(model, infinite))
+    unitless = [(Sym(name), NUMBER) for name in pure_numbers]
+    return with_dimensions(network, [*_hints(model, infinite), *unitless])
+
+
+def source_text(model: Model, form: str, has_names: bool = False) -> str:
+    """What an export carries of its model. `has_names`: its typed numbers are parameters."""
+    stored = {"form": form, "model": model.to_dict()} | ({"named": True} if has_names else {})
+    # libSBML would read a user's "&amp;" back as "&", and COPASI fails on "]]>".
+    return json.dumps(stored).replace("&", "\\u0026").replace("]]>", "]]\\u003e")
 
 
 def _unused_infinities(model: Model, parts: Parts) -> set[str]:
@@ -119,9 +127,7 @@ def _notes(model: Model, explanation: str, infinite: set[str]) -> str:
         if len(energy) < 4000:
             paragraphs.append(f"The free energy of {complex_.name}, in kcal/mol: {energy}")
     if model.complexes:
-        paragraphs.append(
-            f"{explanation} Every off rate follows from the energies by detailed balance."
-        )
+        paragraphs.append(explanation)
     if driven := [step.name for each in model.complexes.values() for step in each.driven]:
         paragraphs.append(f"Driven, one way and outside detailed balance: {abridged(driven, 20)}.")
     if infinite:
