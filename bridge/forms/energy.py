@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+from bridge.forms.formulas import gathered
 from bridge.forms.rules import RulesForm
-from bridge.model.components import Complex, Ligand, Pattern
+from bridge.forms.site_graphs import mirrored
+from bridge.model.components import Complex, Ligand, Pattern, Polynomial
 from bridge.model.model import Model
 from bridge.model.steps import Step
 from converters.network import MassAction, Network
-from converters.network.expression import ZERO, Expr, Op, Sym, add, mul
+from converters.network.expression import ZERO, Expr, Num, Op, Sym, add, mul
 
 
 class EnergyForm(RulesForm):
@@ -19,22 +21,39 @@ class EnergyForm(RulesForm):
     def __init__(self, model: Model, whole: bool) -> None:
         super().__init__(model, whole)
         self._energies: list[tuple[str, Expr]] = []
+        self._by_energy: set[str] = set()
+        """The complexes that have an energy rule."""
 
     def add_complex(self, complex_: Complex) -> None:
-        first = len(self.reactions)
         super().add_complex(complex_)
-        if not any(reaction.by_energy for reaction in self.reactions[first:]):
+        if complex_.name != list(self.model.complexes)[-1]:
             return
-        for term, energy in complex_.standard_energy.items():
+        # A guest's energy rule feels its host's terms, and a host's may change its guest.
+        assembled = self.model.assembled
+        felt = self._by_energy | (assembled if self._by_energy & assembled else set())
+        for name, each in self.model.complexes.items():
+            if name in felt:
+                self.add_terms(each, each.standard_energy)
+
+    def add_terms(self, complex_: Complex, terms: Polynomial) -> None:
+        site = complex_.pairing_site
+        parts: dict[Pattern, list[Expr]] = {}
+        for term, energy in terms.items():
             # An energy rule counts molecules, so each ligand's standard state becomes one molecule.
             shifts = [
                 Op("ln", (self._activity(each),)) * -each.bound.get(term, 0)
                 for each in complex_.ligands
             ]
+            value, pattern = add(energy / self.thermal, *shifts), Pattern(term)
+            if site and site in term:
+                image = mirrored(pattern, site)
+                if len(term) == 1:  # two copies can pair in two ways
+                    value -= Op("ln", (Num(2.0),))
+                elif image != pattern:  # it and its image are one pattern, which stands for both
+                    value, pattern = value * 0.5, image if image in parts else pattern
             if term:
-                self._energies.append(
-                    (self.pattern(complex_, Pattern(term)), add(energy / self.thermal, *shifts))
-                )
+                parts.setdefault(pattern, []).append(value)
+        self._energies += [(self.pattern(complex_, p), gathered(*v)) for p, v in parts.items()]
 
     def _activity(self, ligand: Ligand) -> Expr:
         """The concentration of one molecule; of all, for a ligand held as a parameter."""
@@ -43,26 +62,23 @@ class EnergyForm(RulesForm):
 
     def add_rules(self, step: Step) -> None:
         """An energy rule has one on rate, one exchange of ligands, and no forbidden context."""
-        complex_, changes = step.complex, list(step.changes())
         varies = any(term for terms in step.binding for term, n in terms.items() if n)
         if varies or step.blocked_before or step.blocked_after or step.on_has_variables:
             super().add_rules(step)
             return
-        taken, released = self.ligands_in(step, changes[0])
-        if (
-            max([0, *taken.values(), *released.values()]) > 1
-        ):  # symmetry factors differ by direction
-            super().add_rules(step)
+        change = next(step.changes())
+        taken, released = self.ligands_in(step, change)
+        if max([0, *taken.values(), *released.values()]) > 1:
+            super().add_rules(step)  # symmetry factors differ by direction
             return
-        on = self.constant(f"k_on_{step.name}", self.on_and_off(step, changes[0], step.on, ZERO)[0])
-        before, after = (self.pattern(complex_, side) for side in (step.before, step.after))
+        on = self.constant(f"k_on_{step.name}", self.on_and_off(step, change, step.on, ZERO)[0])
         self.add_reaction(
-            self.namer.fresh(f"{complex_.name}_{step.name}"),
-            {before: 1, **taken},
-            {after: 1, **released},
+            self.namer.fresh(f"{step.complex.name}_{step.name}"),
+            *self.sides(step, Pattern(), taken, released),
             MassAction(on),
         )
         self.reactions[-1] = replace(self.reactions[-1], by_energy=True)
+        self._by_energy.add(step.complex.name)
 
     def network(self) -> Network:
         network = super().network()

@@ -5,10 +5,11 @@ import re
 
 from converters.bngl.reader import SOURCE_MARK
 from converters.errors import UnsupportedError
+from converters.network import Condition
 from converters.network.definitions import depending_on
 from converters.network.expression import Op, Sym, show, substitute
 from converters.network.expression.text import Spelling, shortest
-from converters.rulebased.patterns import SITE_STATES, Pattern
+from converters.rulebased.patterns import Pattern
 from converters.rulebased.plan import SOURCE_PREDICATE, Plan, PlannedRule
 
 
@@ -23,7 +24,7 @@ def write_bngl(plan: Plan) -> str:
         "parameters": [f"{name} {_number(value)}" for name, value in plan.parameters.items()]
         + [f"{name} {text}" for name, text in texts.items() if name not in changing],
         "molecule types": [
-            f"{name}({','.join('~'.join([site, *SITE_STATES]) for site in sites)})"
+            f"{name}({','.join('~'.join([site, *states]) for site, states in sites.items())})"
             for name, sites in plan.monomers.items()
         ],
         "seed species": [
@@ -95,7 +96,14 @@ _SPELLING = Spelling(_number, special=_special)
 
 
 def _pattern(pattern: Pattern) -> str:
-    return f"{pattern.monomer}({','.join(map('~'.join, pattern.sites))})"
+    return ".".join(
+        f"{each.monomer}({','.join(site + _condition(state) for site, state in each.sites)})"
+        for each in pattern.molecules
+    )
+
+
+def _condition(condition: Condition) -> str:
+    return f"~{condition}" if isinstance(condition, str) else f"!{condition}" if condition else ""
 
 
 def _rule(rule: PlannedRule, plan: Plan) -> str:
@@ -104,4 +112,4 @@ def _rule(rule: PlannedRule, plan: Plan) -> str:
     )
     if rule.by_energy:
         return f"{rule.name}: {left} <-> {right} Arrhenius({plan.phi}, {rule.rate})"
-    return f"{rule.name}: {left} -> {right} {rule.rate}"
+    return f"{rule.name}: {left} -> {right} {rule.rate}{' DeleteMolecules' * rule.delete_molecules}"

@@ -84,6 +84,29 @@ class Structure(NamedTuple):
     """The modeller chose its id, so a target whose species have none is to give an observable."""
 
 
+SITE_STATES = ("off", "on")
+"""For 0 and 1, which PySB does not take as the names of states."""
+
+Condition = str | int | None
+"""Of a site: its state, the number of its bond, or None for no bond."""
+
+
+class Molecule(NamedTuple):
+    name: str
+    sites: tuple[tuple[str, Condition], ...]
+
+
+class SiteGraph(NamedTuple):
+    """Molecules joined by bonds, with no ring. Its amount is the number of its matches.
+
+    So a symmetric pair counts twice. A rule's two sides have their molecules in the same order.
+    """
+
+    molecules: tuple[Molecule, ...]
+    is_seed: bool = False
+    """It names every site, and its start is an initial condition."""
+
+
 @dataclass(frozen=True, slots=True)
 class Species:
     id: str
@@ -102,6 +125,8 @@ class Species:
     complement: str | None = None
     """Where this species is only ever 0 or 1: the one that is then 1 or 0."""
     meta: Meta = NO_META
+    graph: SiteGraph | None = None
+    """In a network that is `rule_based`."""
 
 
 class Participant(NamedTuple):
@@ -255,10 +280,10 @@ class Network:
     events: tuple[Event, ...] = ()
     observables: tuple[Observable, ...] = ()
     rule_based: bool = False
-    """A species whose structure leaves sites out stands for all that match, so reactions are
-    rules. Only PySB and BNGL are given such a network."""
+    """A species with a graph stands for all that match, so reactions are rules.
+    Only PySB and BNGL are given such a network."""
     energies: tuple[tuple[str, Expr], ...] = ()
-    """For rules `by_energy`: a species, and what each match to it adds, in units of RT."""
+    """For rules `by_energy`: a species, and what each occurrence of it adds, in units of RT."""
     units: Units = field(default_factory=Units)
     meta: Meta = NO_META
     source: str = ""

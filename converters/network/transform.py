@@ -97,6 +97,7 @@ def network_with(network: Network, change: Change, ids: Mapping[str, str] | None
             for e in n.events
         ),
         observables=tuple(replace(o, id=new(o.id), value=change(o.value)) for o in n.observables),
+        energies=tuple((new(species), change(energy)) for species, energy in n.energies),
     )
 
 

@@ -10,7 +10,7 @@ from pysb.core import ComplexPattern, ReactionPattern, RuleExpression
 
 from converters.pysb.formulas import to_sympy
 from converters.pysb.preload import preload
-from converters.rulebased.patterns import SITE_STATES, Pattern
+from converters.rulebased.patterns import Pattern
 from converters.rulebased.plan import Plan
 
 
@@ -52,13 +52,18 @@ def components_of(
     def species(pattern: Pattern) -> Any:
         if pattern.monomer in given:
             return given[pattern.monomer]
-        return ComplexPattern([made[pattern.monomer](dict(pattern.sites))], None)
+        return ComplexPattern([made[m.monomer](dict(m.sites)) for m in pattern.molecules], None)
 
     def side(patterns: tuple[Pattern, ...]) -> Any:
         return ReactionPattern([species(pattern) for pattern in patterns])
 
     for name, sites in plan.monomers.items():
-        add(pysb.Monomer, name, list(sites), {site: list(SITE_STATES) for site in sites})
+        add(
+            pysb.Monomer,
+            name,
+            list(sites),
+            {s: list(states) for s, states in sites.items() if states},
+        )
     for name, value in plan.parameters.items():
         add(pysb.Parameter, name, value, nonnegative=name not in plan.signed)
     for name, patterns in plan.observables.items():
@@ -70,7 +75,8 @@ def components_of(
     for rule in plan.rules:
         change = RuleExpression(side(rule.reactants), side(rule.products), rule.by_energy)
         rates = [made[plan.phi], made[rule.rate]] if rule.by_energy else [made[rule.rate]]
-        add(pysb.Rule, rule.name, change, *rates, energy=rule.by_energy)
+        options = {"energy": rule.by_energy, "delete_molecules": rule.delete_molecules}
+        add(pysb.Rule, rule.name, change, *rates, **options)
     initials = [
         pysb.Initial(species(p), made[amount], fixed, _export=False)
         for p, amount, fixed in plan.initials

@@ -4,7 +4,7 @@ import re
 
 from converters.lowering.python_source import embedded, paragraphs
 from converters.pysb.formulas import SYMPY_NAMES, python_number, to_python
-from converters.rulebased.patterns import SITE_STATES, Pattern
+from converters.rulebased.patterns import Pattern
 from converters.rulebased.plan import Plan, PlannedRule
 
 _HEADER = '''"""A PySB model, written by gibbsbridge.
@@ -61,18 +61,18 @@ def _rule(rule: PlannedRule, plan: Plan) -> str:
     left, right = _side(rule.reactants), _side(rule.products)
     if rule.by_energy:
         return f"Rule({rule.name!r}, {left} | {right}, {plan.phi}, {rule.rate}, energy=True)"
-    return f"Rule({rule.name!r}, {left} >> {right}, {rule.rate})"
+    option = ", delete_molecules=True" * rule.delete_molecules
+    return f"Rule({rule.name!r}, {left} >> {right}, {rule.rate}{option})"
 
 
-def _monomer(name: str, sites: tuple[str, ...]) -> str:
-    if not sites:
-        return f"Monomer({name!r})"
-    return f"Monomer({name!r}, {list(sites)!r}, { {site: list(SITE_STATES) for site in sites}!r})"
+def _monomer(name: str, sites: dict[str, tuple[str, ...]]) -> str:
+    states = {site: list(each) for site, each in sites.items() if each}
+    return f"Monomer({', '.join(map(repr, filter(None, [name, list(sites), states])))})"
 
 
 def _side(patterns: tuple[Pattern, ...]) -> str:
-    written = (
-        f"{monomer}({', '.join(f'{site}={state!r}' for site, state in sites)})"
-        for monomer, sites in patterns
-    )
-    return " + ".join(written) or "None"
+    return " + ".join(" % ".join(map(_molecule, each.molecules)) for each in patterns) or "None"
+
+
+def _molecule(molecule: Pattern) -> str:
+    return f"{molecule.monomer}({', '.join(f'{site}={each!r}' for site, each in molecule.sites)})"

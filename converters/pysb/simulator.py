@@ -46,7 +46,7 @@ class PysbSimulator(Solver):
             for element in [*plan.only_ode, *(f"the time in {name!r}" for name in timed)]:
                 raise UnsupportedError(f"PySB's SSA can't take {element}; the engine native can")
         self._index = {
-            (first.monomer.name, tuple(first.site_conditions.items())): index
+            Pattern(first.monomer.name, tuple(first.site_conditions.items())): index
             for index, species in enumerate(self._model.species)
             for first in species.monomer_patterns
         }
@@ -104,7 +104,7 @@ class PysbSimulator(Solver):
         plan = self._plan
         amounts = {f"start{index}__": float(amount) for index, amount in enumerate(initials)}
         fixed = {pattern for pattern, _, is_fixed in plan.initials if is_fixed}
-        starts = [(Pattern(*key), name, key in fixed) for key, name in zip(self._index, amounts)]
+        starts = [(key, name, key in fixed) for key, name in zip(self._index, amounts)]
         model = build(replace(plan, parameters=plan.parameters | values | amounts, initials=starts))
         model.reset_equations()
         result = BngSimulator(model).run(span - span[0], method="ssa", seed=next(seeds))

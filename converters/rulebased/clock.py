@@ -35,7 +35,7 @@ def keep_time(plan: Plan, fresh: Callable[[str], str], has_time: bool) -> None:
             written[name] = plan.expressions[name] = substitute(expressions[name], written)
         return
     monomer, clock, start, rate = map(fresh, ("m_clock", "clock", "clock_0", "clock_rate"))
-    plan.monomers[monomer] = ()
+    plan.monomers[monomer] = {}
     plan.parameters |= {start: 0.0, rate: 1.0}
     plan.observables[clock] = (Pattern(monomer),)
     plan.initials.append((Pattern(monomer), start, False))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from converters.network import (
     NO_META,
+    SITE_STATES,
     Assignment,
     Compartment,
     MassAction,
@@ -22,7 +23,6 @@ from converters.network import (
 from converters.network.definitions import in_order
 from converters.network.expression import ZERO, Expr, Sym, add, names_in, operators_in, substitute
 from converters.network.identifiers import Namer, plain
-from converters.rulebased.patterns import SITE_STATES
 
 
 class ListedSpecies(NamedTuple):

@@ -1,17 +1,25 @@
-"""Patterns of one monomer, and the shortest ones that pick out a set of species."""
+"""Patterns, and the shortest ones that pick out a set of species."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from converters.network import Condition
 from converters.network.expression import Expr, Sym, terms_of
-
-SITE_STATES = ("off", "on")
-"""For 0 and 1, which PySB does not take as the names of states."""
 
 
 class Pattern(NamedTuple):
     monomer: str
-    sites: tuple[tuple[str, str], ...] = ()
+    sites: tuple[tuple[str, Condition], ...] = ()
+    bound: tuple["Pattern", ...] = ()
+    """The other molecules of its complex."""
+
+    @property
+    def molecules(self) -> tuple["Pattern", ...]:
+        return (self._replace(bound=()), *self.bound)
+
+    @property
+    def has_bond_sites(self) -> bool:
+        return not all(isinstance(condition, str) for _, condition in self.sites)
 
 
 class SpeciesTable:

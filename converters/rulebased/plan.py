@@ -18,6 +18,8 @@ class PlannedRule(NamedTuple):
     rate: str
     by_energy: bool = False
     """An energy rule, which runs both ways. Its `rate` is then the activation energy."""
+    delete_molecules: bool = False
+    """What is bound to a deleted molecule goes free."""
 
 
 @dataclass
@@ -27,7 +29,8 @@ class Plan:
     """PySB's name for each of the network's ids."""
     species: dict[str, Pattern] = field(default_factory=dict)
     """The pattern that holds each of the network's variables."""
-    monomers: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    monomers: dict[str, dict[str, tuple[str, ...]]] = field(default_factory=dict)
+    """The states of each site. A site for a bond has none."""
     parameters: dict[str, float] = field(default_factory=dict)
     signed: set[str] = field(default_factory=set)
     """The parameters that may be negative."""

@@ -5,7 +5,7 @@ from converters.lowering.equations import SBML_ENGINES, Equations, refusal
 from converters.lowering.mass_action import divided
 from converters.lowering.stochastic import directions
 from converters.lowering.timed_events import firings
-from converters.network import MassAction, Reaction, Structure, counts
+from converters.network import MassAction, Reaction, counts
 from converters.network.definitions import in_order
 from converters.network.expression import (
     NOW,
@@ -25,10 +25,12 @@ from converters.network.identifiers import Namer, escape, plain
 from converters.network.units import ENERGY
 from converters.rulebased.annotations import annotate
 from converters.rulebased.assumptions import keep_undecided
+from converters.rulebased.bonds import is_mirrored, removed
 from converters.rulebased.clock import keep_time
 from converters.rulebased.formulas import IN_CONSTANTS, IN_RATES, simplified, with_plain_conditions
+from converters.rulebased.monomers import Monomers, graph_of, label_of
 from converters.rulebased.names import REFUSED_STARTS, RESERVED, is_refused
-from converters.rulebased.patterns import SITE_STATES, Pattern, SpeciesTable
+from converters.rulebased.patterns import Pattern, SpeciesTable
 from converters.rulebased.plan import Plan, PlannedRule
 from converters.rulebased.symmetry import symmetry
 
@@ -88,26 +90,22 @@ class _Planner:
     def _declare_species(self) -> None:
         """PySB has one namespace. The id goes to the observable, since results carry its name."""
         plan = self.plan
-        structures = {each.id: each.structure for each in self.network.species}
-        molecules: dict[str, tuple[str, dict[str, str]]] = {}
+        graphs = {each.id: graph for each in self.network.species if (graph := graph_of(each))}
+        named = {
+            each.id for each in self.network.species if each.structure and each.structure.named
+        }
+        monomers = Monomers(graphs.values(), self._fresh)
         for name in self.equations.variables:
-            structure: Structure | None = structures.get(name)
-            if structure is None:
-                monomer = self._fresh(f"m_{name}")
-                plan.monomers[monomer] = ()
-                plan.species[name] = Pattern(monomer)
-                plan.observables[self.names[name]] = (plan.species[name],)
-                self.subjects[name] = monomer
-                continue
-            if structure.molecule not in molecules:
-                sites = escape(structure.sites, is_refused)
-                molecules[structure.molecule] = self._fresh(structure.molecule), sites
-                plan.monomers[molecules[structure.molecule][0]] = tuple(sites.values())
-            monomer, sites = molecules[structure.molecule]
-            states = zip(map(sites.__getitem__, structure.sites), structure.states)
-            plan.species[name] = Pattern(monomer, tuple((s, SITE_STATES[v]) for s, v in states))
-            del self.subjects[name]
-            if structure.named:
+            if name in graphs:
+                plan.species[name] = monomers.pattern(graphs[name])
+                for molecule in plan.species[name].molecules:
+                    plan.monomers[molecule.monomer] = monomers.sites[molecule.monomer]
+                del self.subjects[name]
+            else:
+                self.subjects[name] = self._fresh(f"m_{name}")
+                plan.monomers[self.subjects[name]] = {}
+                plan.species[name] = Pattern(self.subjects[name])
+            if name in named or name not in graphs:
                 plan.observables[self.names[name]] = (plan.species[name],)
 
     def _timed_values(self) -> dict[str, list[tuple[Expr, Expr]]]:
@@ -136,6 +134,7 @@ class _Planner:
         equations, plan = self.equations, self.plan
         named = {name for formula in equations.starts.values() for name in names_in(formula)}
         first = dict(self.before) if steps else {}
+        named |= {each.id for each in self.network.species if each.graph and each.graph.is_seed}
         for name in equations.variables:
             structured = bool(plan.monomers[plan.species[name].monomer])
             if not structured or name in named or equations.starts[name] != ZERO:
@@ -181,7 +180,7 @@ class _Planner:
             return None
         key = node.args if isinstance(node, Op) else (node,)
         if key not in self.sums:
-            label = "_".join([patterns[0].monomer, *map("_".join, patterns[0].sites)])
+            label = label_of(patterns[0])
             self.sums[key] = self._fresh(label if len(patterns) == 1 else f"{label}_or_others")
             self.plan.observables[self.sums[key]] = patterns
         return Sym(self.sums[key])
@@ -239,7 +238,7 @@ class _Planner:
             tuple(self.plan.species[s] for s, count in side.items() for _ in range(count))
             for side in (reactants, products)
         )
-        k = k * symmetry(left, right)
+        k = k * _symmetry(left, right)
         k = -Op("ln", (k,)) if by_energy else k
         if k not in self.constants:
             if isinstance(k, Sym) and self._is_rate(self.names.get(k.name, k.name)):
@@ -251,7 +250,8 @@ class _Planner:
                     Op("mul", (ONE, k)) if self.table.patterns_of(k) or isinstance(k, Sym) else k
                 )
                 self._define(self.constants[k], formula, f"reaction {name!r}")
-        self.plan.rules.append(PlannedRule(name, left, right, self.constants[k], by_energy))
+        frees = any(() in self.plan.monomers[each].values() for each in removed(left, right))
+        self.plan.rules.append(PlannedRule(name, left, right, self.constants[k], by_energy, frees))
 
     def _energies(self) -> None:
         plan = self.plan
@@ -265,3 +265,10 @@ class _Planner:
 
     def _is_rate(self, name: str) -> bool:
         return name in self.plan.parameters or name in self.plan.expressions
+
+
+def _symmetry(left: tuple[Pattern, ...], right: tuple[Pattern, ...]) -> int:
+    """What BioNetGen divides the rule's constant by."""
+    plain = ([each for each in side if not each.has_bond_sites] for side in (left, right))
+    bonded = ([each for each in side if each.has_bond_sites] for side in (left, right))
+    return symmetry(*plain) * (2 if is_mirrored(*bonded) else 1)
