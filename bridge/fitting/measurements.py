@@ -15,7 +15,7 @@ from bridge.fitting.quantities import Unit, base_unit, require, stated_in, unit_
 from bridge.forms.concentrations import dilutions, dimensions_of
 from bridge.forms.outputs import counts_molecules
 from bridge.model.model import Model
-from converters.errors import BridgeError, InputError, collected_warnings
+from converters.errors import BridgeError, InputError, abridged, collected_warnings
 from converters.network.units import AMOUNT, CONCENTRATION, NUMBER, TIME
 
 
@@ -109,6 +109,8 @@ def _times(model: Model, table: Table) -> tuple[Array, Unit]:
     if others:
         raise table.fault(others[0].header, "another column has the time too")
     _refuse_rows(table, column, column.values < 0, "a run starts at time 0, but this is before")
+    if untimed := [str(table.sheet.rows[i].line) for i in np.flatnonzero(np.isnan(column.values))]:
+        table.notes.append(f"A row with no time is taken for a steady state: {abridged(untimed)}.")
     unit = column.unit
     if unit.text:
         try:
@@ -166,6 +168,9 @@ def _is_ligand(model: Model, name: str) -> bool:
 
 
 def _outputs(model: Model, table: Table, columns: list[Column]) -> list[Measured]:
+    empty = [each for each in columns if np.isnan(each.values).all()]
+    table.notes.extend(f"The column {each.header.text!r} is empty." for each in empty)
+    columns = [each for each in columns if not np.isnan(each.values).all()]
     measured = [each for each in columns if not each.header.is_sd]
     spreads: dict[str, Column] = {}
     for each in (column for column in columns if column.header.is_sd):
@@ -191,10 +196,7 @@ def _outputs(model: Model, table: Table, columns: list[Column]) -> list[Measured
         except BridgeError as error:
             raise table.fault(column.header, error) from None
         values = _in_unit(table, column, unit)
-        if np.isnan(values).all():
-            table.notes.append(f"The column {column.header.text!r} is empty.")
-        else:
-            outputs.append(Measured(name, _labelled(name, unit), values, sd, factor, home))
+        outputs.append(Measured(name, _labelled(name, unit), values, sd, factor, home))
     if not outputs:
         raise InputError(
             f"{table.sheet.label}: nothing is measured; a column of numbers has to be named for an "

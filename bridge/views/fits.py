@@ -5,11 +5,12 @@ import html
 import io
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bridge.fitting.result import Fit, Panel, Trace
+from bridge.syntax.display import html_table
 from converters.errors import BridgeError, InputError, collected_warnings, unknown, warn
 
 if TYPE_CHECKING:
@@ -22,12 +23,12 @@ _ACROSS = 3
 
 def figure_of_fit(fit: Fit, names: Sequence[str] | None = None) -> "Figure":
     """For each output, the data and the curve, over the residuals."""
-    from matplotlib.figure import Figure
+    from bridge.views.figures import Picture
 
     panels = _chosen(fit, names)
     across = min(len(panels), _ACROSS)
     down = math.ceil(len(panels) / across)
-    figure = Figure(figsize=(1 + 4.6 * across, 4.6 * down), layout="constrained")
+    figure = Picture(figsize=(1 + 4.6 * across, 4.6 * down), layout="constrained")
     grid = figure.add_gridspec(2 * down, across, height_ratios=[3, 1] * down)
     for index, panel in enumerate(panels):
         row, column = divmod(index, across)
@@ -59,7 +60,7 @@ def _draw(panel: Panel, above: "Axes", below: "Axes") -> None:
     is_weighted = all(each.sd is not None for each in panel.traces)
     for index, trace in enumerate(panel.traces):
         colour = f"C{index}" if count <= 10 else shades[index]
-        style = {"color": colour, "marker": "o", "ms": 3.5, "ls": "", "alpha": 0.7}
+        style: dict[str, Any] = {"color": colour, "marker": "o", "ms": 3.5, "ls": "", "alpha": 0.7}
         above.errorbar(trace.x, trace.observed, trace.sd, label=trace.label or None, **style)
         _draw_model(trace, above, colour if count > 1 else "black")
         scale = trace.sd if is_weighted and trace.sd is not None else 1
@@ -90,11 +91,8 @@ def _draw_model(trace: Trace, axes: "Axes", colour: object) -> None:
 def html_of_fit(fit: Fit) -> str:
     from bridge.views.figures import literal
 
-    header, *rows = ([html.escape(cell) for cell in row] for row in fit.table())
-    lines = ["<th>" + "</th><th>".join(header) + "</th>"]
-    lines += ["<td>" + "</td><td>".join(row) + "</td>" for row in rows]
     parts = [f"<h4>{html.escape(fit.headline())}</h4>"]
-    parts += ["<table><tr>" + "</tr><tr>".join(lines) + "</tr></table>"] * bool(rows)
+    parts += [html_table(fit.table())] * bool(fit.parameters)
     parts += [f"<p><b>{html.escape(each)}</b></p>" for each in fit.warnings]
     parts += [f"<p>{html.escape(each)}</p>" for each in (fit.scores(), *fit.notes)]
     with contextlib.suppress(BridgeError), collected_warnings():

@@ -42,6 +42,10 @@ def is_numeric(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(found and not found[5])
 
 
+def is_words(cell: Cell) -> bool:
+    return isinstance(cell, str) and not cell.lstrip("-+−.,'=<>")[:1].isdigit()
+
+
 class Numbers:
     """Reads the cells of one table. Only 1,234 and 1.234 depend on what the others show."""
 
@@ -68,7 +72,7 @@ class Numbers:
             return 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3]), "s"
         found = _NUMBER.fullmatch(text)
         if found is None or not (marks := self._possible_marks(found)):
-            hint = "leave the cell empty if nothing was measured"
+            hint = "for a missing measurement, leave the cell empty"
             if text.startswith("="):
                 hint = "the formula has no value yet; open the file in a spreadsheet and save it"
             raise InputError(f"{cell[:60]!r} is not a number; {hint}")

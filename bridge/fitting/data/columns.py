@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bridge.fitting.data.cells import Cell, Numbers, is_missing, is_numeric
+from bridge.fitting.data.cells import Cell, Numbers, is_missing, is_numeric, is_words
 from bridge.fitting.data.headers import Header, Headers
 from bridge.fitting.data.sheets import Row, Sheet, sheet_of
 from bridge.fitting.problem import Array
@@ -86,18 +86,14 @@ def _cell(row: Row, index: int) -> Cell:
     return row.cells[index] if index < len(row.cells) else ""
 
 
-def _is_words(cell: Cell) -> bool:
-    return isinstance(cell, str) and not cell.lstrip("-+−.,'=<>")[:1].isdigit()
-
-
 def _is_row_of_units(row: Row) -> bool:
-    return all(_is_words(c) or str(c).startswith("1/") for c in row.filled) and not all(
+    return all(is_words(c) or str(c).startswith("1/") for c in row.filled) and not all(
         is_missing(c) or str(c).lower() in (*_STEADY, "inf") for c in row.filled
     )
 
 
 def _is_remark(row: Row) -> bool:
-    return all(map(_is_words, row.filled)) and not all(map(is_missing, row.filled))
+    return all(map(is_words, row.filled)) and not all(map(is_missing, row.filled))
 
 
 def _check_nameless(sheet: Sheet, index: int, cells: list[Cell]) -> None:

@@ -15,6 +15,7 @@ Role = Literal["time", "condition", "output", "species", "label"]
 """A species may be either a condition or an output."""
 
 _LABELS = ("replicate", "rep", "run", "repeat")
+_FULL_WIDTH = str.maketrans("（）［］／％", "()[]/%")
 _BRACKETED = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\])([ _]?\w*|\.\d+)")
 _SUFFIX = re.compile(
     r"(?P<name>.+?)(?:[ _](?P<sd>sd|std|stdev)|_(?P<start>0)|_measured"
@@ -47,9 +48,10 @@ class Headers:
             self._loosely.setdefault(_loose(name), []).append(name)
 
     def find(self, text: str) -> Header | None:
-        for name, unit in self._splits(text):
+        for name, unit in self._splits(text.translate(_FULL_WIDTH)):
             if found := self._named(name):
-                return found._replace(text=text, unit=unit)
+                is_shouted = found.role == "time" and unit.isupper()
+                return found._replace(text=text, unit=unit.lower() if is_shouted else unit)
         return None
 
     def read(self, text: str) -> Header:

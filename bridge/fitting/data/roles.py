@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from bridge.fitting.data.columns import Column, Table
-from bridge.fitting.data.headers import Role
+from bridge.fitting.data.headers import Header, Role
 from bridge.fitting.problem import Array
 from bridge.model.model import Model
+from converters.errors import InputError
 
 
 def with_roles(model: Model, table: Table, times: Array) -> list[Column]:
@@ -23,6 +24,8 @@ def with_roles(model: Model, table: Table, times: Array) -> list[Column]:
     for index in open_:
         header = columns[index].header
         made_from = [used for used, made in _equations(model) if header.name in made]
+        if _is_course(times):
+            raise _in_doubt(table, header)
         if not all(made_from):  # it is made from nothing, so its start is soon forgotten
             roles[index] = "output"
         elif not made_from or "condition" not in roles:
@@ -30,18 +33,28 @@ def with_roles(model: Model, table: Table, times: Array) -> list[Column]:
         elif amounts[header.name] == 0:
             roles[index] = "output"
         else:
-            raise table.fault(
-                header,
-                f"this could be the amount put in, or the amount measured; call it "
-                f"{header.name}_0 or {header.name}_measured, in the file or with --column",
-            )
+            raise _in_doubt(table, header)
     return [replace(c, header=c.header._replace(role=role)) for c, role in zip(columns, roles)]
+
+
+def _in_doubt(table: Table, header: Header) -> InputError:
+    return table.fault(
+        header,
+        "this could be the amount put in, or the amount measured; call it "
+        f"{header.name}_0 or {header.name}_measured, in the file or with --column",
+    )
+
+
+def _is_course(times: Array) -> bool:
+    return len(set(times[np.isfinite(times)])) > 1
 
 
 def _plain_role(model: Model, column: Column, columns: list[Column], times: Array) -> Role:
     name = column.header.name
     if column.header.role != "species":
         return column.header.role
+    if np.isnan(column.values).all():
+        return "output"
     namesakes = [c.header for c in columns if c is not column and c.header.name == name]
     if namesakes:  # its start, its standard deviation or a replicate; or else NAME_measured
         return "condition" if any("_measured" in each.text for each in namesakes) else "output"
@@ -49,7 +62,7 @@ def _plain_role(model: Model, column: Column, columns: list[Column], times: Arra
     hosted = (each for each in (model.host.species if model.host else ()) if each.id == name)
     if (pool and pool.fixed) or any(each.constant for each in hosted):
         return "condition"
-    if len(set(times[np.isfinite(times)])) < 2:
+    if not _is_course(times):
         return "species"
     # A dose is the same at several times of its series; what is measured is not.
     moments: dict[float, set[float]] = {}

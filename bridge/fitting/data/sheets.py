@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bridge.fitting.data.cells import Cell, is_numeric
+from bridge.fitting.data.cells import Cell, is_numeric, is_words
 from bridge.fitting.data.workbooks import is_workbook, worksheets
 from converters.errors import InputError, unknown
 from converters.files import read_text
@@ -126,6 +126,9 @@ def _header(rows: list[Row], is_known: IsKnown) -> tuple[int, int]:
     """How many known names the header has, and where it is: above it may be a title."""
     best, words = (0, 0), 0
     for index, row in enumerate(rows[:_MOST_TITLE_LINES]):
+        is_sure = best[0] > 1 or 0 < best[0] == words
+        if is_sure and not all(map(is_words, row.filled)):
+            break
         if any(map(is_numeric, row.filled)):
             if len(row.filled) > 1 and all(map(is_numeric, row.filled)):
                 break

@@ -55,6 +55,8 @@ def saved(tmp_path, text, encoding="utf-8"):
             for header in ("X [µM]", "X(μM)", "[X] (uM)", "X / uM", "X_uM", "X in umol/L")
         ),
         CLEAN.replace("saturation", " Saturation (-) "),
+        CLEAN.replace("X (uM),saturation", "X （uM）,saturation,saturation_sd"),
+        "X,saturation\n500 nM,25%\nX,saturation\n2 uM,62.5%\n1 mM,99%\n",
         "X,saturation\nuM,\n0.5,0.25\n2,0.625\n1000,0.99\n",
         "X,saturation\n500 nM,25%\n2 uM,62.5 %\n1 mM,99%\n",
         "saturation (%),X (M)\n25,5E-07\n62.5,2×10⁻⁶\n99,1e-3\n",
@@ -123,6 +125,12 @@ def test_a_decimal_mark_in_doubt_has_to_be_named(tmp_path):
     assert_clean(path, decimal=",")
 
 
+def test_a_row_with_no_time_is_noted():
+    read = read_measurements(MODEL, "TIME (MIN),a\n1,0.5\n,0.6\n")
+    assert read.times.tolist() == [60, np.inf]
+    assert "A row with no time is taken for a steady state: 3." in read.notes
+
+
 def test_a_ligand_with_no_unit_is_noted():
     notes = read_measurements(MODEL, CLEAN.replace(" (uM)", "")).notes
     assert "'X' has no unit, so it is taken to be in molecules" in notes[1]
@@ -149,6 +157,7 @@ def test_a_ligand_with_no_unit_is_noted():
         ("X (uM),saturation,saturation_sd\n1,0.5,0.1\n2,0.6,0\n", ":3: .* above zero"),
         ("X (uM),a,saturation_sd\n1,0.5,0.1\n", "goes with one column of saturation"),
         ("X (uM),X_0 (uM),X_0,a\n1,1,1,1\n", "another column sets X too"),
+        ("X,a\n1 uM,5%\nX,a,b\n2 uM,6%,7%\n", ":3: column 3 holds 'b'"),
         ("time (uM),a\n1,0.5\n", "wrong dimension"),
         ("time,a\n-1,0.5\n", ":2: .* starts at time 0"),
     ],
