@@ -35,6 +35,7 @@ from bridge.model.sections import (
 from bridge.model.settings import with_settings
 from bridge.model.sites import declare_parameters, declare_variables
 from bridge.model.steps import indicator
+from bridge.model.typed_numbers import with_typed_settings
 from bridge.model.volumes import Volumes
 from bridge.syntax.quantities import Scale
 from converters.errors import warn
@@ -78,9 +79,9 @@ class Model:
     scale: Scale
     thermal_name: str
     volume_name: str
+    """`RT` and `volume`, unless the host has those ids for itself."""
     _to_html: ClassVar[Callable[[Model], str] | None] = None
     """Drawing needs the layers above this one, so `bridge.api` supplies it."""
-    """`RT` and `volume`, unless the host has those ids for itself."""
     names: frozenset[str]
     families: Mapping[str, tuple[str, ...]]
     """The variables of each "a[1..N]", and the parameters of each list."""
@@ -225,10 +226,11 @@ class Model:
         """A copy with new parameter values or initial amounts, written as in a model file.
 
         `RT`, `temperature` and `volume` can be set too, and a complex's name sets its copies.
-        A list takes a list, or one value for all its members.
+        A list takes a list, or one value for all its members. An on rate or an energy that is typed
+        as a number is set by the name that it has in an export, such as `k_on_a` or `e_a`.
         """
-        settings = _plain({**(changes or {}), **more})
-        changed = Model.from_document(with_settings(self.document, self.host, settings))
+        document, settings = with_typed_settings(self, _plain({**(changes or {}), **more}))
+        changed = Model.from_document(with_settings(document, self.host, settings))
         changed._warn_of_slips(self.slips)
         return changed
 

@@ -58,7 +58,7 @@ def parse_formula(
 
     Sums over `families` are written out. `indices` have their values from outside the text.
     """
-    parser = _Parser(text, names, scale or Scale(), Sym(thermal), brackets, families or Families())
+    parser = Parser(text, names, scale or Scale(), Sym(thermal), brackets, families or Families())
     parser.indices += indices or {}
     return parser.formula(indices or {})
 
@@ -66,14 +66,14 @@ def parse_formula(
 def parse_selection(
     text: str, names: Collection[str], families: Families, indices: Indices
 ) -> Selection:
-    parser = _Parser(text, names, Scale(), Sym("RT"), False, families)
+    parser = Parser(text, names, Scale(), Sym("RT"), False, families)
     parser.indices += indices
     return parser.selection(indices)
 
 
 def parse_rounds(text: str, names: Collection[str], families: Families) -> list[Indices]:
     """The values of the indices in "i in 1..N", or in "i in 1..N for j in 1..i"."""
-    return _Parser(text, names, Scale(), Sym("RT"), False, families).rounds()
+    return Parser(text, names, Scale(), Sym("RT"), False, families).rounds()
 
 
 def bracketed_in(expr: Expr) -> list[str]:
@@ -97,7 +97,7 @@ def typed(expr: Expr) -> str:
     return show(expr, Spelling(special=special))
 
 
-class _Parser(ShortForms):
+class Parser(ShortForms):
     def __init__(
         self,
         text: str,
