@@ -9,16 +9,21 @@ from typing import Any
 from bridge.balance.pairs import Facts
 from bridge.balance.source import source_of
 from bridge.forms import expand_as_written
+from bridge.forms.averaged import copies_title
+from bridge.forms.editable import with_edited_numbers
 from bridge.model.components import Complex
 from bridge.model.model import Model
 from bridge.recovery.additions import Additions
 from bridge.recovery.agreement import compare, same
+from bridge.recovery.bonded_species import with_state_ids
+from bridge.recovery.exported_states import ExportedStates
 from bridge.recovery.short_formulas import tidy
+from bridge.recovery.verification import with_ids_of_observables
 from converters.errors import InputError, collected_warnings, warn
 from converters.network import Network
-from converters.network.expression import Sym, number, substitute
+from converters.network.expression import Sym, number
 from converters.network.identifiers import plain
-from converters.network.transform import network_with, renamed
+from converters.network.transform import renamed
 
 
 def from_annotation(network: Network) -> tuple[Model, list[str]]:
@@ -27,11 +32,15 @@ def from_annotation(network: Network) -> tuple[Model, list[str]]:
     A `BridgeError` says where it is stale.
     """
     source, form = source_of(network)
-    form = form if form in ("variables", "counts") else "states"  # rules reach us expanded
+    # Rules reach us expanded.
+    form = form if form in ("variables", "counts", "averaged") else "states"
     with collected_warnings():
         expected = expand_as_written(source, form)
-        facts = Facts(_with_named_states(_with_own_names(network, expected), source))
-        model = _with_edited_values(source, facts.values)
+        network = _with_own_names(with_state_ids(network, source, expected), expected)
+        facts = Facts(_with_named_states(network, source))
+        model = _with_edited_values(
+            with_edited_numbers(source, network, facts.values), facts.values
+        )
         expected = expected if model is source else expand_as_written(model, form)
         started = _with_edited_states(model, expected, facts.values, form)
         expected = expected if started is model else expand_as_written(started, form)
@@ -82,18 +91,14 @@ def _with_own_names(network: Network, expected: Network) -> Network:
 
 def _with_named_states(network: Network, model: Model) -> Network:
     """In PySB and BNGL a state has no id: its name is that of an observable that counts it."""
-    named = {name for each in model.complexes.values() for name in each.states}
-    ids = {
-        each.value.name: each.id
+    alone = (each for name, each in model.complexes.items() if name not in model.assembled)
+    named = {name for each in alone for name in each.states}
+    counted = {
+        each.id: each.value.name
         for each in network.observables
         if each.id in named and isinstance(each.value, Sym)
     }
-    if not ids:
-        return network
-    symbols = {name: Sym(species) for species, name in ids.items()}
-    spelled = network_with(network, lambda formula: substitute(formula, symbols))
-    kept = tuple(each for each in spelled.observables if each.id not in symbols)
-    return renamed(replace(spelled, observables=kept), ids)
+    return with_ids_of_observables(network, counted)
 
 
 def _with_edited_values(model: Model, values: Mapping[str, float]) -> Model:
@@ -133,10 +138,22 @@ def _counted_start(
     return [{"state": state, "copies": tidy(values[filled[0]])}]
 
 
+def _averaged_start(
+    complex_: Complex, expected: Network, before: Mapping[str, float], values: Mapping[str, float]
+) -> list[dict[str, Any]]:
+    """Its copies are a parameter, and the state that they start in has no effect."""
+    (name,) = (p.id for p in expected.parameters if p.meta.name == copies_title(complex_))
+    if same(values.get(name, before[name]), before[name]):
+        return []
+    state = dict.fromkeys(complex_.ordered(complex_.initial[0][0]), 1)
+    return [{"state": state, "copies": tidy(values[name])}]
+
+
 def _with_edited_states(
     model: Model, expected: Network, values: Mapping[str, float], form: str
 ) -> Model:
     before, data = Facts(expected).values, model.to_dict()
+    states = ExportedStates(model, expected)
     for name, complex_ in model.complexes.items():
         groups = []
         if form == "variables":
@@ -145,22 +162,12 @@ def _with_edited_states(
                 groups = (
                     [] if now.keys() == complex_.initial[0][0] else [{"state": now, "copies": 1}]
                 )
+        elif form == "averaged":
+            groups = _averaged_start(complex_, expected, before, values)
+        elif any(ends[0].complex is complex_ for ends in states.ends.values()):
+            groups = states.edited_start(complex_, before, values)
         else:
-            states = [
-                (s.id, s.structure)
-                for s in expected.species
-                if s.structure and s.structure.molecule == name
-            ]
-            if not states:
-                groups = _counted_start(complex_, expected, before, values)
-            amounts = [values.get(each, 0.0) for each, _ in states]
-            if not same(amounts, [before[each] for each, _ in states]):
-                ones = [
-                    {site: 1 for site, bit in zip(each.sites, each.states) if bit}
-                    for _, each in states
-                ]
-                groups = [{"state": each, "copies": tidy(n)} for each, n in zip(ones, amounts) if n]
-                groups = groups or [{"state": ones[0], "copies": 0}]
+            groups = _counted_start(complex_, expected, before, values)
         if groups:
             table = data["complexes"][name]
             table.pop("copies", None)
