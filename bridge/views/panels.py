@@ -52,15 +52,13 @@ def lines_of(result: xr.Dataset, name: str, over: Sequence[str]) -> list[Line]:
     shades = mpl.colormaps["viridis"](np.linspace(0, 0.88, len(points)))
     # Of many lines an even sample is named, and the colours place the rest.
     named = set(np.linspace(0, len(points) - 1, _MOST_KEYS).round().tolist())
-    return [
-        Line(
-            ", ".join(value_in_words(result, *each) for each in zip(over, point))
-            * (index in named or ("state" in over and len(points) <= 20)),
-            shades[index] if over and "state" not in over else None,
-            values.isel(dict(zip(over, point))),
-        )
-        for index, point in enumerate(points)
-    ]
+    lines = []
+    for index, point in enumerate(points):
+        is_named = index in named or ("state" in over and len(points) <= 20)
+        words = (value_in_words(result, *each) for each in zip(over, point) if is_named)
+        colour = shades[index] if over and "state" not in over else None
+        lines.append(Line(", ".join(words), colour, values.isel(dict(zip(over, point)))))
+    return lines
 
 
 def unit_of(result: xr.Dataset, name: str) -> str:

@@ -54,7 +54,7 @@ def value_in_words(result: xr.Dataset, dim: str, index: int) -> str:
     )
     shown = np.format_float_positional(value, digits, fractional=False, trim="-")
     shown = shown if len(shown) <= digits + 4 else f"{value:.{digits}g}"
-    return f"{shadowed_output(result, dim) or dim} = {shown} {unit * (value != 0)}".rstrip()
+    return f"{shadowed_output(result, dim) or dim} = {shown} {unit * bool(value)}".rstrip()
 
 
 class Dose:

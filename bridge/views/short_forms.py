@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from bridge.forms.symmetry import stem_of
 from bridge.model.components import Complex, Driven, Pattern, Term
 from bridge.model.model import Model
 from bridge.syntax.formula import typed
@@ -11,6 +12,7 @@ from converters.errors import abridged
 from converters.network.expression import Expr, Num, Op, Sym, add, rewrite, terms_of
 
 _SHORTEST_RUN = 4
+_FEWEST_NUMBERED = 10
 _MOST_COEFFICIENTS = 4
 """Among terms of one shape. With more, they are shown together."""
 
@@ -41,15 +43,26 @@ def readable(formula: Expr) -> str:
 
 
 def members_of(model: Model) -> dict[str, Member]:
-    return {
+    """Many variables that are numbered by hand count as a family too."""
+    members = {
         name: Member(family, place)
         for family, names in model.families.items()
         for place, name in enumerate(names)
     }
+    for complex_ in model.complexes.values():
+        numbered: dict[str, list[str]] = {}
+        for name in complex_.on:
+            if name not in members and stem_of(name) != name:
+                numbered.setdefault(stem_of(name), []).append(name)
+        for stem, names in numbered.items():
+            numbers = [int(name.removeprefix(stem)) for name in names]
+            if len(set(numbers)) == len(names) >= _FEWEST_NUMBERED:
+                members |= {name: Member(stem, n) for name, n in zip(names, numbers)}
+    return members
 
 
 def has_families(model: Model, complex_: Complex) -> bool:
-    return not members_of(model).keys().isdisjoint(complex_.on)
+    return any(name in complex_.on for names in model.families.values() for name in names)
 
 
 def in_runs(model: Model, names: Iterable[str]) -> list[str]:
@@ -83,8 +96,10 @@ def in_brief(model: Model, complex_: Complex, formula: Expr) -> str:
     return readable(rewrite(formula, shortened))
 
 
-def like_terms(model: Model, complex_: Complex) -> list[LikeTerms]:
-    members = members_of(model)
+def like_terms(
+    model: Model, complex_: Complex, members: Mapping[str, Member] | None = None
+) -> list[LikeTerms]:
+    members = members_of(model) if members is None else members
     shapes: dict[tuple[str, ...], dict[Expr, list[Term]]] = {}
     for term, coefficient in complex_.terms.items():
         shape = tuple(sorted(members[name].family if name in members else name for name in term))
