@@ -15,6 +15,7 @@ from bridge.fitting.uncertainty import Uncertainty
 
 _SMALL = 0.03
 """Beside 1, a smaller coefficient is taken for none."""
+_HIGHEST_POWER = 12
 _MOST_TRIED = 7
 """Of parameters, for every sum and product of them to be tried."""
 
@@ -69,7 +70,7 @@ def _candidates(
                     row, row / kind(parameters, np.sign(row) ** 2).gradient(point), 0
                 )
             if np.isfinite(weights).all() and _is_sound(kind(parameters, weights)):
-                weights /= weights[np.flatnonzero(row)[0]]
+                weights /= np.abs(weights).max() * np.sign(weights[np.flatnonzero(row)[0]])
                 local.append(kind(parameters, np.array([float(f"{w:.2g}") for w in weights])))
                 if (whole := _whole_numbers(weights)) is not None:
                     yield kind(parameters, whole), True
@@ -101,9 +102,8 @@ def _reduced(rows: Array) -> Iterator[Array]:
 
 def _whole_numbers(coefficients: Array) -> Array | None:
     ratios = coefficients / np.abs(coefficients[coefficients != 0]).min()
-    if not np.all(np.abs(ratios) < 13):
-        return None
     fractions = [Fraction(each).limit_denominator(3) for each in ratios]
     if not np.allclose(ratios, np.array(fractions, dtype=float), rtol=_SMALL):
         return None
-    return np.array(fractions, dtype=float) * math.lcm(*(each.denominator for each in fractions))
+    whole = np.array(fractions, dtype=float) * math.lcm(*(each.denominator for each in fractions))
+    return whole if np.abs(whole).max() <= _HIGHEST_POWER else None

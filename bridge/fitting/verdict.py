@@ -22,6 +22,8 @@ SAME_COST = 0.01
 _SAME_PLACE = 1e-4
 _FAR = math.log(10)
 """A profile that meets a bound only after a factor of 10 has not been closed by the data."""
+_ROUGH = 0.5
+"""Past this relative error, the likelihood is seldom near a parabola."""
 _SIDES = ("lower", "upper")
 
 
@@ -143,11 +145,14 @@ class Verdict:
                 f"There are too few measurements of {abridged(self.uncertainty.exhausted)} to tell "
                 "the noise, so there are no errors. Add measurements, or a NAME_sd column."
             )
+        errors = self.uncertainty.errors
         for index, p in enumerate(self.problem.parameters):
             if index in self.loose:
                 yield f"{p.name} is not identifiable: {self._limits(index)}."
             elif intervals:
                 yield from self._cut_ends(index)
+            elif p.is_scaled and self._has_error(index) and errors[index] > _ROUGH:
+                yield f"The error of {p.name} is so large that it is only a guide; use --profile."
             if side := self._bound(index):
                 at = self._at(index, self.best.point[index])
                 yield f"{p.name} sits on its {side} bound, {at}: the bound sets it, not the data."

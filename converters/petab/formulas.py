@@ -17,7 +17,6 @@ from converters.network.expression import (
     substitute,
 )
 from converters.network.expression.infix import parse_infix, usual_function
-from converters.network.expression.text import Spelling
 
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*+(?!\s*\()")
 _CONSTANTS: dict[str, Expr] = {
@@ -86,4 +85,4 @@ def formula_text(formula: Expr) -> str:
     """Only arithmetic, which all tools read alike. Anything more belongs in a rule of the model."""
     for name in sorted(operators_in(formula) - _ARITHMETIC):
         raise UnsupportedError(f"{name}() is not written to an observable table")
-    return show(formula, Spelling())
+    return show(formula)

@@ -12,7 +12,7 @@ def read_parameter(row: Row) -> TableParameter:
     estimated = _ESTIMATED.get(row.text("estimate"))
     if estimated is None:
         raise row.fault("estimate", f"it is 0 or 1, not {row.text('estimate')!r}")
-    scale = row.choice("parameterScale", SCALES)
+    scale = row.choice("parameterScale", SCALES, None if estimated else "lin")
     lower, upper = (row.number(end, not estimated) for end in ("lowerBound", "upperBound"))
     if estimated and lower > upper:
         raise row.fault("lowerBound", f"{lower:g} is above the upper bound, {upper:g}")
@@ -33,7 +33,7 @@ def _prior(row: Row, use: str) -> Prior | None:
     column = f"{use}PriorParameters"
     kind = row.choice(f"{use}PriorType", PRIORS, "parameterScaleUniform")
     match row.values(column):
-        case () if kind == "parameterScaleUniform":
+        case () if kind.lower().endswith("uniform"):  # its ends are then the bounds
             return None
         case (float(first), float(second)):
             if kind.lower().endswith("uniform"):

@@ -89,11 +89,10 @@ def _rows(path: Path, required: Collection[str]) -> Iterator[Row]:
     _check_header(f"{path}:{first}", header, required)
     for line, cells in body:
         filled = ["" if cell in EMPTY else cell for cell in cells]
-        for index, cell in enumerate(filled):
-            if cell and not (index < len(header) and header[index]):
-                raise InputError(f"{path}:{line}: {cell!r} is in a column that has no name")
-        filled += [""] * (len(header) - len(filled))
-        yield Row(path, line, {column: cell for column, cell in zip(header, filled) if column})
+        for cell in filter(None, filled[len(header) :]):
+            raise InputError(f"{path}:{line}: {cell!r} is past the last column")
+        found = enumerate(zip(header, filled + [""] * len(header)), 1)
+        yield Row(path, line, {name or f"column {n}": c for n, (name, c) in found if name or c})
 
 
 def _check_header(place: str, header: list[str], required: Collection[str]) -> None:

@@ -35,7 +35,7 @@ def is_reserved(name: str) -> bool:
 
 
 def petab_texts(problem: Problem) -> dict[str, str]:
-    """By file name, with the YAML file last."""
+    """By file name, with the YAML file last. The problem is one of ours, which has no priors."""
     writer = _Writer(problem)
     tables = (
         (FILES.parameters, writer.parameters(), PARAMETERS),

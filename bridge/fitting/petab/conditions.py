@@ -23,6 +23,7 @@ class Conditions:
         """With the nominal values. What only conditions give a value is NaN."""
         self.homes, self._meanings = homes(network), concentrations(network)
         rules = {rule.target: rule.value for rule in network.assignment_rules}
+        rules |= {each.id: each.value for each in network.observables}
         rates = {each.id: each.rate for each in network.reactions if each.rate}
         starts = {name: f or Num(math.nan) for name, f in self.network.starts.items()}
         self._formulas = {n: f for n, f in (starts | rules | rates).items() if n not in stated}
@@ -56,7 +57,7 @@ class Conditions:
     def check_may_follow_preequilibration(self, condition: str) -> None:
         network = self.network
         rules = {rule.target: rule.value for rule in network.assignment_rules}
-        changing = {each.id for each in (*network.species, *network.reactions)}
+        changing = {each.id for each in network.species} | {each.id for each in network.reactions}
         changing |= {each.target for each in _changes(network)}
         for column, value in self.cells[condition].items():
             if isinstance(value, str) and needed_by([value], rules) & changing:
@@ -87,7 +88,8 @@ def _changes(network: Network) -> list[Assignment]:
 
 def _in_dynamics(network: Network) -> set[str]:
     """All that changes, and the names in what changes it."""
-    names = {each.id for each in (*network.species, *network.reactions, *network.compartments)}
+    groups = network.species, network.reactions, network.compartments
+    names = {each.id for group in groups for each in group}
     names |= {each.conversion_factor for each in network.species if each.conversion_factor}
     formulas = [n for each in network.reactions for _, n in each.reactants + each.products]
     for event in network.events:

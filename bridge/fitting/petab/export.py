@@ -17,6 +17,7 @@ from bridge.model.model import Model
 from converters.errors import InputError, UnsupportedError, abridged
 from converters.files import refuse_to_replace, write_text
 from converters.lowering.missed_jumps import warn_of_missed_jumps
+from converters.network.expression import number
 from converters.petab.writer import INDEX, petab_texts
 
 _FORMS = ("states", "counts")
@@ -48,10 +49,11 @@ def export_problem(
     advice = [f"The problem is {folder / INDEX}.", *measurements.notes]
     if any(math.isinf(each.time) for each in problem.measurements):
         if options.until is None:
-            until = settling_time(problem, predicted)
+            last_event = max((number(each.at, model.values) for each in model.events), default=0)
+            until = settling_time(problem, predicted, last_event)
             advice.append(
                 f"Steady states are written at time {until:g}, at least 100 times what the model "
-                "takes to settle. For a tool that finds steady states, such as AMICI, add --until inf."
+                "takes to settle. For a tool that finds steady states, add --until inf."
             )
         elif options.until in ("inf", math.inf):
             until = math.inf

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bridge.fitting import problem as estimation
+from bridge.fitting.courses import PRECISION
 from bridge.fitting.petab.priors import Penalty
 from bridge.fitting.petab.simulation import Simulation
 from bridge.fitting.problem import Array, Misfit, Parameter
@@ -58,6 +59,7 @@ class Likelihood:
             np.array(laplace) if any(laplace) else None,
             # The density is that of the measurement, and not of its logarithm.
             -float(np.log(self.measured[logarithmic] * self.bases[logarithmic]).sum()),
+            PRECISION,
         )
 
     def explain_failure(self, values: Array) -> None:

@@ -16,11 +16,12 @@ from bridge.fitting.problem import Parameter as Free
 from bridge.fitting.quantities import stated_in
 from bridge.model.model import Model
 from converters.errors import UnsupportedError, abridged
-from converters.network import Assignment, Meta, Network, Parameter
+from converters.network import Meta, Network, Parameter
 from converters.network.definitions import needed_by, values_at_start
-from converters.network.expression import Expr, Num, Sym, names_in, operators_in
+from converters.network.expression import Expr, Num, Sym
 from converters.network.identifiers import Namer
-from converters.network.transform import changeable, with_starts
+from converters.network.transform import with_starts
+from converters.petab.restarting import formulas_of, restartable, stepped
 
 Settings = Mapping[str, Any]
 
@@ -47,7 +48,7 @@ def live_network(
     builder = _Builder(model, expand, conditions, free)
     ids = {each.name: builder.set_free(each) for each in free}
     cells = builder.set_columns(molar)
-    return LiveNetwork(builder.network(), cells, ids)
+    return LiveNetwork(restartable(builder.network()), cells, ids)
 
 
 class _Builder:
@@ -68,7 +69,7 @@ class _Builder:
         for settings, network in zip(conditions, self.networks):
             changed = abridged(name for name in settings if settings[name] != conditions[0][name])
             self.columns |= _differing(self.base, network, f"the condition {changed}")
-        self.species = {each.id for each in self.base.species}
+        self.parameters = {each.id for each in self.base.parameters}
         self.namer = Namer(self.base.ids)
         self.starts: dict[str, Expr] = {}
         self.added: list[Parameter] = []
@@ -83,7 +84,7 @@ class _Builder:
             size = self.model.values[thermal]
             own = self._add(f"{name}_in_kT", free.start / size)
             self.starts[name] = Sym(own) * Sym(thermal)
-        elif name in self.species or name not in self.base.starts:
+        elif name not in self.parameters:
             own, size = self._add(f"{name}_initial", free.start), 1.0
         else:
             own, size = name, 1.0
@@ -100,7 +101,7 @@ class _Builder:
         value = free.start + _NUDGE * free.slope(free.start)
         other = self.expand(self.models[index].with_values({free.name: self._setting(free, value)}))
         for name in _differing(network, other, cause):
-            if name == free.name and name not in self.species:
+            if name == free.name and name in self.parameters:
                 continue
             ratio = _ratio(network.starts[name], free.start, other.starts[name], value)
             if (
@@ -112,20 +113,22 @@ class _Builder:
 
     def set_columns(self, molar: Collection[str]) -> list[dict[str, float]]:
         cells: list[dict[str, float]] = [{} for _ in self.models]
-        varying, omega = self.starts.keys() | _stepped(self.base), self.models[0].omega
+        varying, omega = self.starts.keys() | stepped(self.base), self.models[0].omega
         has_one_volume = all(each.omega == omega for each in self.models)
         for name in self.columns:
             for network, values in zip(self.networks, self.values):
                 if not math.isfinite(values[name]):
                     raise _refusal(f"the condition {name}", f"it is {values[name]} in some rows")
-                for other in sorted((needed_by([name], _formulas(network)) - {name}) & varying):
+                for other in sorted((needed_by([name], formulas_of(network)) - {name}) & varying):
                     raise _refusal(f"the condition {name}", f"it would not follow {other!r}")
             is_molar = name in molar and name in self.model.species and has_one_volume
             column, size = name, omega if is_molar else 1.0
             self.starts[name] = Num(self.values[0][name])
-            if name in self.species:
-                about = f"{name}, in mol/L" if is_molar else f"the amount of {name}"
-                column = self._add(f"{name}_dose", self.values[0][name] / size, about)
+            if name not in self.parameters:  # every tool can set a parameter
+                is_size = any(each.id == name for each in self.base.compartments)
+                wanted = f"{name}_size" if is_size else f"{name}_dose"
+                about = f"{name}, in mol/L" if is_molar else f"{name}, in the model's units"
+                column = self._add(wanted, self.values[0][name] / size, about)
                 self.starts[name] = Sym(column) * size
             for row, values in zip(cells, self.values):
                 row[column] = float(f"{values[name] / size:.15g}")
@@ -136,37 +139,11 @@ class _Builder:
         return self.added[-1].id
 
     def network(self) -> Network:
-        """What stays as it starts gets a rule: tools don't repeat every initial assignment."""
         base = self.base
         rules = tuple(rule for rule in base.assignment_rules if rule.target not in self.starts)
-        network = replace(base, parameters=(*base.parameters, *self.added), assignment_rules=rules)
-        network = with_starts(network, self.starts)
-        formulas = _formulas(network)
-        moving = _stepped(base) | {rule.target for rule in base.rate_rules}
-        moving |= self.species - base.boundary
-        moving |= {each.id for each in (*base.reactions, *base.observables)}
-        moving |= {n for n, f in formulas.items() if operators_in(f) & {"time", "rateOf"}}
-        ruled = {rule.target for rule in rules}
-        held = {
-            name: start
-            for name, start in network.starts.items()
-            if start is not None and names_in(start) and name not in ruled
-            if moving.isdisjoint(needed_by([name], formulas))
-        }
-        return replace(
-            changeable(network, held),
-            assignment_rules=(*rules, *(Assignment(name, f) for name, f in held.items())),
-            source="",
-        )
-
-
-def _stepped(network: Network) -> set[str]:
-    return {each.target for event in network.events for each in event.assignments}
-
-
-def _formulas(network: Network) -> dict[str, Expr]:
-    starts = {name: start for name, start in network.starts.items() if start is not None}
-    return starts | {rule.target: rule.value for rule in network.assignment_rules}
+        parameters = (*base.parameters, *self.added)
+        network = replace(base, parameters=parameters, assignment_rules=rules, source="")
+        return with_starts(network, self.starts)
 
 
 def _differing(first: Network, second: Network, cause: str) -> dict[str, None]:
@@ -176,8 +153,8 @@ def _differing(first: Network, second: Network, cause: str) -> dict[str, None]:
     for part in ("reactions", "events", "observables", "rate_rules"):
         if getattr(first, part) != getattr(second, part):
             raise _refusal(cause, f"the network's {part.replace('_', ' ')} would not follow it")
-    others = _formulas(second)
-    return {name: None for name, f in _formulas(first).items() if f != others.get(name)}
+    others = formulas_of(second)
+    return {name: None for name, f in formulas_of(first).items() if f != others.get(name)}
 
 
 def _ratio(

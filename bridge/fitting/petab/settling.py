@@ -23,7 +23,7 @@ def with_steady_time(problem: Problem, time: float) -> Problem:
     return replace(problem, measurements=tuple(rows))
 
 
-def settling_time(problem: Problem, predicted: Array) -> float:
+def settling_time(problem: Problem, predicted: Array, last_event: float) -> float:
     """`predicted` has each measurement's value at the nominal parameters, by `steady`."""
     is_steady = [math.isinf(each.time) for each in problem.measurements]
     rows = tuple(each for each, steady in zip(problem.measurements, is_steady) if steady)
@@ -33,7 +33,7 @@ def settling_time(problem: Problem, predicted: Array) -> float:
     tolerances = _SETTLED * np.array([sizes[names == name].max() for name in names])
     nominal = np.array([[each.nominal for each in problem.parameters]])
     settled, cause = 0, f"it has not settled by time 1e{_LONGEST}"
-    for power in range(_LONGEST + 1):
+    for power in range(math.ceil(math.log10(max(last_event, 1))), _LONGEST + 1):
         (simulated,), _, failures = Simulation(with_steady_time(problem, 10.0**power)).predict(
             nominal
         )

@@ -158,6 +158,16 @@ def test_preequilibration(tmp_path, change, cells, a, b):
     assert_simulated(path, [a_at(time, a, b) for time in (0, 1, math.inf)])
 
 
+def test_a_stimulus_that_fades_in_the_preequilibration(tmp_path):
+    def fed(model):
+        reaction = model.getReaction("from_A")
+        reaction.getListOfReactants().clear()
+        reaction.getKineticLaw().setMath(libsbml.parseL3Formula("cell*exp(-k1*time)"))
+
+    path = write_problem(tmp_path, fed, measurements=f"{AFTER} \n y | c0 | 0 | 1 | c0")
+    assert_simulated(path, [3 + 1 / 0.9])
+
+
 def test_a_stimulus_that_is_off_in_the_preequilibration(tmp_path):
     def stimulated(model):
         parameter(model, "dose")
@@ -176,7 +186,10 @@ def test_a_stimulus_that_is_off_in_the_preequilibration(tmp_path):
     assert_simulated(path, [a * 0.9 + 1, a_at(0.5, a, 3 - a, 2.9) * 2.9 + 2.5, a_at(1) * 0.9 + 1])
 
 
-def test_an_event_at_a_time_that_the_condition_gives(tmp_path):
+@pytest.mark.parametrize(
+    ("condition", "when"), [("time >= when", 0.6), ("A < when", a_at(0.6))], ids=["time", "state"]
+)
+def test_an_event_whose_trigger_the_condition_gives(tmp_path, condition, when):
     def washed(model):
         parameter(model, "when", 100)
         event = model.createEvent()
@@ -184,10 +197,10 @@ def test_an_event_at_a_time_that_the_condition_gives(tmp_path):
         trigger = event.createTrigger()
         trigger.setInitialValue(True)
         trigger.setPersistent(True)
-        trigger.setMath(libsbml.parseL3Formula("time >= when"))
+        trigger.setMath(libsbml.parseL3Formula(condition))
         assign(event.createEventAssignment(), "B", "0.25")
 
-    path = write_problem(tmp_path, washed, conditions="conditionId | when \n c0 | 0.6")
+    path = write_problem(tmp_path, washed, conditions=f"conditionId | when \n c0 | {when}")
     assert_simulated(path, [2, a_at(0.4, a_at(0.6), 0.25)])
 
 

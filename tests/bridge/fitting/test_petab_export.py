@@ -57,6 +57,17 @@ CASES = {
     "pool": lambda: (receptor(False), TITRATION, "e,J"),
     "courses": lambda: (receptor(False), COURSE, "e,k"),
     "event": lambda: (receptor(events=WASH), COURSE, "e,k"),
+    "event on formulas": lambda: (
+        receptor(
+            parameters={"e": -9.5, "J": "0.1*e", "k": "2e5 /M/s", "gain": 3, "c": "90 nM"},
+            species={"X": {"initial": "2*c", "fixed": True}},
+            events=[{"at": "25 s", "set": {"X": "[X]/10", "J": 0}}],
+        ),
+        {name: column for name, column in COURSE.items() if name != "X (nM)"}
+        | {"gain": [3, 3, 3, 2, 2, 2]},
+        "e,c",
+    ),
+    "pool by a formula": lambda: (receptor(False, copies="gain*20 nM"), COURSE, "e,gain"),
     "mixed": lambda: (receptor(), COURSE | {"time (s)": [math.inf, 5, 5, 60, 0, math.inf]}, "J,k"),
     "copies": lambda: (receptor(False), TITRATION | {"R (nM)": [20, 200] * 6}, "e"),
     "free amount": lambda: (receptor(False), TITRATION, "e,R"),
@@ -132,6 +143,12 @@ def test_induction_by_the_command(tmp_path):
     fit = bridge.fit(tmp_path / "problem.yaml", starts=1)
     assert fit.log_likelihood == pytest.approx(191.592878, abs=1e-4)
     assert fit.parameters["K_A"].value == pytest.approx(139.764e-6, rel=1e-3)
+
+
+def test_a_steady_state_comes_after_the_last_event(tmp_path):
+    pulse = [{"at": "1e6 s", "set": {"X": "1 uM"}}, {"at": "2e6 s", "set": {"X": "100 nM"}}]
+    bridge.save(receptor(events=pulse), tmp_path, to="petab", data={"signal": [3, 4]}, free="e")
+    assert read_petab(tmp_path / "problem.yaml").measurements[0].time >= 2e8
 
 
 def test_the_tables(tmp_path):

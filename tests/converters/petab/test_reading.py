@@ -91,8 +91,8 @@ def test_tables_as_a_spreadsheet_saves_them(tmp_path):
 
 
 def test_a_further_column_is_named(tmp_path):
-    path = write_problem(tmp_path, measurements=f"{MEASURED} | plate \n y | c0 | 0 | 1 | 7")
-    with pytest.warns(BridgeWarning, match="not used: plate"):
+    path = write_problem(tmp_path, measurements=f"{MEASURED} | | plate \n y | c0 | 0 | 1 | 2 | 7")
+    with pytest.warns(BridgeWarning, match="not used: column 5, plate"):
         read_petab(path)
 
 
@@ -132,7 +132,7 @@ FAULTS = {
     "separated by tabs": {"measurements": MEASURED.replace(" | ", ",")},
     "no column 'time'; is it 'Time'": {"measurements": MEASURED.replace("time", "Time")},
     "'time' is there 2 times": measured(" | time", "y | c0 | 0 | 1 | 2"),
-    "column that has no name": measured("", "y | c0 | 0 | 1 | 2"),
+    "past the last column": measured("", "y | c0 | 0 | 1 | 2"),
     "tsv:2: measurement: '1,5' is not a number": measured("", "y | c0 | 0 | 1,5"),
     "measurement: the cell is empty": measured("", "y | c0 | 0 | NaN"),
     "can't be negative": measured("", "y | c0 | -1 | 1"),

@@ -1,0 +1,49 @@
+"""The induction fit, beside pyPESTO with libRoadRunner on our PEtab export of it."""
+
+import logging
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import bridge
+from benchmarks.measuring import Row, ratio_row, require, timed
+from tests.conformance.suite import folder
+
+_FREE = ("K_A", "K_I")
+
+
+def induction() -> Iterator[Row]:
+    """One search each. Our time includes reading and preparing; pyPESTO's is its search alone."""
+    measurements = folder("MEASUREMENTS_DIR")
+    if measurements is None:
+        print("the induction fit is skipped: MEASUREMENTS_DIR is not set", file=sys.stderr)
+        return
+    from pypesto.optimize import ScipyOptimizer, minimize
+
+    from tests.bridge.fitting.pypesto_tool import in_pypesto, validated
+
+    model, data = (measurements / "razo-mejia-2018" / name for name in ("model.toml", "o2_260.csv"))
+    logging.getLogger("petab").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as scratch:
+        bridge.save(model, scratch, to="petab", data=data, free=_FREE)
+        exported = validated(Path(scratch, "problem.yaml"))
+    problem = in_pypesto(exported)
+    problem.set_x_guesses([exported.x_nominal_scaled])
+    theirs, result = timed(
+        lambda: minimize(problem, ScipyOptimizer(), n_starts=1, progress_bar=False), 1
+    )
+    ours, fit = timed(lambda: bridge.fit(model, data, _FREE, starts=1, jobs=1))
+    found = result.optimize_result[0]
+    require(abs(found.fval + fit.log_likelihood) < 1e-2, "the log-likelihood at the optimum")
+    estimates = [fit.parameters[name].value for name in _FREE]
+    require(np.allclose(10 ** found.x[: len(_FREE)], estimates, rtol=1e-2, atol=0), "K_A and K_I")
+    yield ratio_row(
+        "The induction fit: pyPESTO with libRoadRunner over ours",
+        theirs / ours,
+        20,
+        True,
+        f"{theirs:.3g} and {ours:.2g} s",
+    )
