@@ -39,7 +39,8 @@ def components_of(
 ) -> tuple[dict[str, Any], list[Any]]:
     """The new components and initial conditions, not yet in the model.
 
-    `given` has what exists already, by name.
+    `given` has what exists already, by name. For a monomer, that is a whole species, or what
+    makes its patterns.
     """
     made = dict(given)
 
@@ -50,7 +51,7 @@ def components_of(
 
     @functools.cache
     def species(pattern: Pattern) -> Any:
-        if pattern.monomer in given:
+        if isinstance(given.get(pattern.monomer), ComplexPattern):
             return given[pattern.monomer]
         return ComplexPattern([made[m.monomer](dict(m.sites)) for m in pattern.molecules], None)
 

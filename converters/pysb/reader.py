@@ -50,7 +50,7 @@ def _annotate(listing: Listing, model: Any) -> dict[str, str]:
             listing.source = text
         elif each.predicate == "id" and subject:
             ids[subject] = text
-        else:
+        elif not str(each.predicate).startswith("gibbsbridge:"):  # left by `add_complex`
             listing.about[subject] = _with(meta, str(each.predicate), text)
     return ids
 

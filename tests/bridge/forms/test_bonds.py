@@ -148,7 +148,7 @@ CASES = {
     "guests catalyse": operator(reactions=reaction("-> P", "2*c")),
     "a host catalyses": operator(reactions=reaction("DNA -> DNA + Rep", "a.c*(1 - b.i)")),
     "a host is removed": operator(
-        more=f" + (r - {STANDARD})*x*a.c", reactions=reaction("DNA -> Rep", "1 + a.i + b.i")
+        more=f" + (r - {STANDARD})*x - r*x*a.c", reactions=reaction("DNA -> Rep", "1 + a.i + b.i")
     ),
     "a host starts full": operator(
         initial={"a": {"c": 1}, "b": 1},
