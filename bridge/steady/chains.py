@@ -83,7 +83,7 @@ class Chain:
             start[:, place] += copies
         copies = start.sum(axis=1)
         start /= np.where(copies > 0, copies, 1)[:, None]
-        solved = (rates >= 0).all(axis=(1, 2))
+        solved = np.asarray((rates >= 0).all(axis=(1, 2)))
         alike: dict[bytes, list[int]] = {}
         for point, links in enumerate(rates > 0):
             alike.setdefault(np.packbits(links).tobytes(), []).append(point)

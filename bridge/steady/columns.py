@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from bridge.forms.concentrations import Dilution, dilutions, molar_size
-from bridge.forms.outputs import outputs_of
+from bridge.forms.outputs import counts_molecules, outputs_of
 from bridge.model.components import Readout
 from bridge.model.model import Model
 from bridge.steady.rates import driven_rates, reaction_rate, total_of
@@ -46,10 +46,17 @@ def columns_of(
         name = namer.fresh(label)
         columns.formulas[name] = formula
         if units is not None:
-            seconds = model.scale.seconds
-            per = "s" if seconds == 1 else f"({seconds:g} s)"
-            dilute(name, _flux_dilution(model, units, hosted), f"{units}/{per}")
+            dilute(name, _flux_dilution(model, units, hosted), f"{units}/{_time_unit(model)}")
+        else:
+            amount = "molecules" if counts_molecules(model) else "amount"
+            columns.units[name] = f"{amount}/{_time_unit(model)}"
     return columns
+
+
+def _time_unit(model: Model) -> str:
+    if model.host and not (model.host.units.time or model.complexes or model.reactions):
+        return "time"
+    return "s" if model.scale.seconds == 1 else f"({model.scale.seconds:g} s)"
 
 
 def _fluxes(model: Model, rates: dict[str, Readout]) -> Iterator[tuple[str, Expr, Reaction | None]]:

@@ -49,6 +49,7 @@ class Response(NamedTuple):
             "gibbsbridge": __version__,
             "observables": list(model.observables),
             "variables": [name for each in model.complexes.values() for name in each.on],
+            "parameters": [name for name in values if name in model.parameters],
             "amount_unit": self.units or ("molecules" if counts_molecules(model) else ""),
         }
         return xr.Dataset(data, coords, attrs)

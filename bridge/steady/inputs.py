@@ -11,7 +11,8 @@ from bridge.syntax.formula import parse_formula
 from bridge.syntax.quantities import describe
 from bridge.syntax.temperature import GAS_CONSTANT
 from converters.errors import InputError
-from converters.network.definitions import depending_on
+from converters.network import Network
+from converters.network.definitions import depending_on, in_order
 from converters.network.expression import ONE, Num, Sym, names_in, number
 from converters.network.transform import with_starts
 from converters.network.units import ENERGY, NUMBER, VOLUME, Dimension
@@ -21,12 +22,15 @@ class Inputs:
     def __init__(self, model: Model, varied: Collection[str], molar: Collection[str]) -> None:
         self.model, self.varied = model, list(varied)
         with_settings(model.document, model.host, dict.fromkeys(varied, 1.0))  # refuses a bad name
-        if model.host:
-            with_starts(model.host, dict.fromkeys(varied, ONE))
+        host = model.host or Network()
+        with_starts(host, dict.fromkeys(varied, ONE))  # refuses what a rule computes
         self.amounts = {*model.initial_amounts(), *model.complexes}
         self.molar = self.amounts.intersection(molar)
         self.names = [name for each in varied for name in self._meant(each)]
         """As the model's formulas have them."""
+        hosted = {name: start for name, start in host.starts.items() if start is not None}
+        hosted |= {rule.target: rule.value for rule in host.assignment_rules}
+        self._definitions = in_order(hosted | dict(model.parameters))
         self.shaping = set(filter(self._is_shaping, self.names))
         """Each of their values is another model, which has to be read."""
         self.replaced = {name for name in self.names if self._is_replaced(name)}
@@ -54,7 +58,7 @@ class Inputs:
                 isinstance(stated[each], str | Mapping) for each in hosted & stated.keys()
             ):
                 return True
-        return not fixing.isdisjoint(depending_on([name], model.parameters))
+        return not fixing.isdisjoint(depending_on([name], self._definitions))
 
     def _is_replaced(self, name: str) -> bool:
         formula = self.model.parameters.get(name)
@@ -66,7 +70,7 @@ class Inputs:
         """Under the names that the model's formulas have."""
         if given.keys() != set(self.varied):
             raise InputError(f"give a value for each of {', '.join(self.varied)}, and for no other")
-        found = {}
+        found: dict[str, Table] = {}
         # A whole list first, so that it does not undo what is set for one of its members.
         for name in sorted(given, key=lambda name: name not in self.model.families):
             meant = self._meant(name)

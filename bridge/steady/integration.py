@@ -62,7 +62,7 @@ class Integration:
             rate_name(step.name, each.name): ZERO for each in assembled for step in each.driven
         }
         for cycle in stated_driven(model, network) if rates else ():
-            if (name := rate_name(cycle.name, cycle.complex)) in rates:
+            if (name := rate_name(cycle.step, cycle.complex)) in rates:
                 rates[name] = add(*map(Sym, cycle.reactions))
         molecules = list(self._form.molecules.ids.values())
         for process in model.reactions:

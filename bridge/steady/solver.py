@@ -28,7 +28,7 @@ class Solutions(NamedTuple):
     failures: dict[int, Exception]
     """At each point that has no steady state, the error that says why."""
     units: dict[str, str]
-    """Of the outputs that are shown as concentrations."""
+    """Of the fluxes, and of the outputs that are shown as concentrations."""
 
     @property
     def gaps(self) -> dict[int, str]:

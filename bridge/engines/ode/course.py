@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bridge.engines.ode.events import Fired
 from converters.errors import InputError, unknown
 from converters.lowering.equations import Equations
 from converters.lowering.solver import Series
-from converters.network import Event
 from converters.network.definitions import needed_by, with_defined
 from converters.network.expression import ZERO, Expr, Sym, Values, evaluate, names_in
 
@@ -53,7 +53,7 @@ class Course:
     times: Series
     end: State
     """At the latest of the times."""
-    fired: list[tuple[float, Event]]
+    fired: list[Fired]
     next_event: float
     """When one is due that is known of by the end; or infinity."""
     _values: Values

@@ -37,6 +37,17 @@ Watch = Callable[[float, Series], Any]
 """(time, variables) → what changes whenever a trigger may."""
 
 
+class Fired(NamedTuple):
+    time: float
+    event: Event
+    state: Series
+    """The variables and all that events set, just after it."""
+
+
+def _state(equations: Equations, values: Mapping[str, float]) -> Series:
+    return np.array([values[name] for name in (*equations.variables, *equations.event_targets)])
+
+
 def _value(equations: Equations, formula: Expr, values: Mapping[str, float], time: float) -> float:
     wanted = needed_by(names_in(formula), equations.definitions)
     needed = {name: f for name, f in equations.definitions.items() if name in wanted}
@@ -57,7 +68,7 @@ class Listed:
     ) -> None:
         self._equations = equations
         self._due: deque[tuple[float, Firing]] = deque()
-        self.fired: list[tuple[float, Event]] = []
+        self.fired: list[Fired] = []
         last = start
         for each in firings:
             near = times[np.abs(times - each.time) <= _SAME_TIME * each.time].tolist() or [
@@ -76,7 +87,7 @@ class Listed:
         while self.next_time <= time:
             _, firing = self._due.popleft()
             values.update(_assigned(self._equations, firing.event, values, firing.time))
-            self.fired.append((time, firing.event))
+            self.fired.append(Fired(time, firing.event, _state(self._equations, values)))
 
 
 class Triggers:
@@ -139,7 +150,7 @@ class Triggered:
         self._equations, self.watch = equations, triggers.watch
         self._held = [event.initially_true or start > 0 for event in equations.events]
         self._pending: list[_Pending] = []
-        self.fired: list[tuple[float, Event]] = []
+        self.fired: list[Fired] = []
 
     @property
     def next_time(self) -> float:
@@ -154,7 +165,7 @@ class Triggered:
             first = self._first(due, time, values)
             self._pending.remove(first)
             values.update(first.values or _assigned(self._equations, first.event, values, time))
-            self.fired.append((time, first.event))
+            self.fired.append(Fired(time, first.event, _state(self._equations, values)))
         raise EngineError(f"at time {time:g}, event {first.event.id!r} is triggered without end")
 
     def _look(self, time: float, values: Mapping[str, float]) -> None:

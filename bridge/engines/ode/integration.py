@@ -21,6 +21,8 @@ _MOST_STEPS = 2_000_000
 _MOST_SLOW_STEPS = 200_000
 _PATIENCE = 1000
 """Steps or calls, between two looks at whether a solver is getting anywhere."""
+_GLANCE = 100
+"""Steps, between two looks at whether it is stuck at one instant, as before a jump in a rate."""
 
 
 class IntegrationError(EngineError):
@@ -84,9 +86,10 @@ class _Progress:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._time, self._x = problem, 0.0, problem.start
 
-    def has_stalled(self, time: float, x: Series) -> bool:
+    def has_stalled(self, time: float, x: Series, least: float = np.inf) -> bool:
+        """A gain of `least` in time is enough."""
         problem = self._problem
-        is_slow = time - self._time < min(1e-3 * problem.span, 100 * problem.max_step)
+        is_slow = time - self._time < min(1e-3 * problem.span, 100 * problem.max_step, least)
         is_still = np.allclose(x, self._x, 1e-6, problem.atol)
         self._time, self._x = time, x.copy()
         return is_slow and is_still
@@ -147,7 +150,7 @@ def steps(problem: Problem, methods: tuple[Any, ...] = ()) -> Iterator[Step]:
         is_dense = isinstance(problem.jacobian(time, x), np.ndarray)
         methods = (*([integrate.LSODA] * is_dense), integrate.BDF, integrate.Radau)
     for method in methods:
-        offset, progress, count = time, _Progress(problem), 0
+        offset, progress, lately, count = time, _Progress(problem), _Progress(problem), 0
         solver = _solver(method, problem, offset, x)
         while _stepped(solver):
             is_over = solver.status == "finished"
@@ -157,6 +160,8 @@ def steps(problem: Problem, methods: tuple[Any, ...] = ()) -> Iterator[Step]:
                 return
             count += 1
             if not count % _PATIENCE and progress.has_stalled(time, x):
+                break
+            if not count % _GLANCE and lately.has_stalled(time, x, 1e-10 * (problem.origin + time)):
                 break
     raise IntegrationError(
         problem.origin + time, "an amount or a rate becomes infinite, undefined or discontinuous"

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import cached_property
 
-from bridge.forms.averaged.compartment import in_femtolitres
 from bridge.forms.averaged.means import Means, ways_to_average
 from bridge.forms.averaged.rules import LogarithmicRules, PlainRules
 from bridge.forms.averaged.summation import too_large
@@ -11,6 +10,7 @@ from bridge.forms.form import Form
 from bridge.model.components import Complex, Process, Tally
 from bridge.model.document import Key
 from bridge.model.model import Model
+from converters.copasi.scaling import in_femtolitres
 from converters.errors import LimitError, UnsupportedError, abridged
 from converters.network import Meta, Network, Observable
 from converters.network.definitions import depending_on

@@ -10,8 +10,9 @@ from bridge.steady.general.flow import dense
 from bridge.steady.general.path import Path
 from converters.lowering.solver import Series
 
-_FEWEST_CROSSINGS = 16
-_SAME_SWING = 1e-3
+_FEWEST_CROSSINGS = 6
+_SAME_SWING = 2e-5
+"""For each crossing: a swing that changes by less would take 100,000 cycles to die away."""
 _BLOCK = 512
 """Steps that are kept before they are summed up."""
 
@@ -53,11 +54,10 @@ class History:
         swing = window.high - window.low
         return swing > relative * np.abs(window.high) + 1e3 * self._path.atol
 
-    @property
-    def is_slowing(self) -> bool:
-        """Whether a root may be near: little has changed of late, but for what falls to 0."""
+    def is_within(self, relative: float) -> bool:
+        """Whether all has changed by less than this of late, but for what falls to 0."""
         last, peak = self._windows[-1], self._path.peak
-        return not (self._moves(last, 0.05) & (np.abs(last.x) > 1e-9 * peak)).any()
+        return not (self._moves(last, relative) & (np.abs(last.x) > 1e-9 * peak)).any()
 
     def _swinging(self) -> Any:
         last = self._windows[-1]
@@ -76,7 +76,8 @@ class History:
             return
         before, last = self._windows[-2:]
         shifts = np.maximum(np.abs(last.high - before.high), np.abs(last.low - before.low))
-        is_changing = self._moves(last, 1e-9) & (shifts > _SAME_SWING * (last.high - last.low))
+        same = min(_SAME_SWING * last.crossings[swinging].min(), 1e-2) * (last.high - last.low)
+        is_changing = self._moves(last, 1e-9) & (shifts > same)
         matters = dense(abs(path.flow.slopes(path.now, path.x))).any(axis=0)
         if not (is_changing & (swinging | matters) & (last.high > 1e-12 * path.peak)).any():
             raise self._oscillation("oscillates")
@@ -111,7 +112,7 @@ class History:
         if len(late) > 3 and windows[1].time < late[0].time:
             gains = np.diff(np.abs([each.x for each in late]), axis=0)
             gains /= np.diff([math.log(each.time) for each in late])[:, None]
-            keeps_on = (gains[0] > 1e-6 * path.peak / 1e9) & (gains >= 0.9 * gains[0]).all(axis=0)
+            keeps_on = (gains[0] > 1e-15 * path.peak) & (gains >= 0.9 * gains[0]).all(axis=0)
             keeps_on &= self._moves(windows[-1], 1e-4)
             if keeps_on.any():
                 return self.growth(self._widest(keeps_on))
@@ -121,5 +122,5 @@ class History:
         self.close_window()
         return NoSteadyStateError(
             path.flow.names[self._widest(True)],
-            f"had not settled by time {path.origin + path.time:.4g}, and {trouble}",
+            f"had not settled by time {path.origin + path.time:.4g}, after {trouble}",
         )

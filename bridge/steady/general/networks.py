@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from bridge.engines.ode import Course, Ode, State
+from bridge.engines.ode import Course, Ode, OdeSystem, State
 from bridge.engines.ode.integration import IntegrationError
 from bridge.engines.ode.kinetics import Rates
 from bridge.steady.general.errors import ForcingError, NoSteadyStateError, OscillationError
@@ -17,10 +17,10 @@ from converters.lowering.solver import Series
 from converters.network import Event
 from converters.network.expression import ZERO, Expr, Sym, names_in
 
-_RTOL = 1e-11
+_RTOL = 1e-10
 _MOST_ROUNDS = 60
-_MOST_FIRINGS = 200
-"""Of one event that the state triggers, past which it is taken to recur for ever."""
+_MOST_FIRINGS = 1000
+_SAME_STATE = 1e-4
 
 
 class _TriggerError(Exception):
@@ -33,10 +33,11 @@ def steady_state_of(ode: Ode, start: State | None = None, outputs: Iterable[str]
     """Where the ODE ends, from its initial state or `start`. None of the `outputs` may move on."""
     system, given = ode.system, ode.values_from(start)
     equations, until = system.equations, start.time if start else 0.0
+    forced = _ending(system, given).changing
     for _ in range(_MOST_ROUNDS):
         course = _course(ode, start, until) if equations.events or until else None
         values = given | dict(course.end.values) if course else given
-        ending = _ending(equations, values) if system.timing.has_time else Ending()
+        ending = _ending(system, values)
         later = max(
             ending.eventful, course.next_event if course and course.next_event < math.inf else 0
         )
@@ -51,10 +52,10 @@ def steady_state_of(ode: Ode, start: State | None = None, outputs: Iterable[str]
                     formula = system.formulas.definitions_for((name,)).get(name, Sym(name))
                     ending_of(formula, equations, values, name, "its formula")
                 return State(LATE, {name: values[name] for name in system.state_names})
-        if course:
+        if course and until >= forced:
             _check_recurrence(equations, course)
         until = max(later, 2 * until)
-    event = course.fired[-1][1] if course and course.fired else equations.events[0]
+    event = course.fired[-1].event if course and course.fired else equations.events[0]
     raise NoSteadyStateError(_target(event), f"is still subject to events at time {until:.4g}")
 
 
@@ -83,7 +84,10 @@ def _target(event: Event) -> str:
     return event.assignments[0].target if event.assignments else event.id
 
 
-def _ending(equations: Equations, values: Mapping[str, float]) -> Ending:
+def _ending(system: OdeSystem, values: Mapping[str, float]) -> Ending:
+    equations = system.equations
+    if not system.timing.has_time:
+        return Ending()
     found = [ending_of(f, equations, values, name, place) for f, name, place in _timed(equations)]
     return Ending(*map(max, zip(Ending(), *found)))
 
@@ -106,10 +110,19 @@ def _end(ode: Ode, values: Mapping[str, float], time: float, not_before: float) 
 
 
 def _check_recurrence(equations: Equations, course: Course) -> None:
+    """An event fires for ever if it leaves the state as it left it before."""
     for event in equations.events:
-        times = [when for when, each in course.fired if each is event]
-        if len(times) > _MOST_FIRINGS and times[-1] > course.end.time / 2:
-            reason = f"event {event.id!r} has set it {len(times)} times by time {times[-1]:.4g}"
-            if names_in(equations.inlined(event.trigger)).keys().isdisjoint(equations.variables):
-                raise ForcingError(_target(event), f"is forced without end: {reason}")
+        fired = [each for each in course.fired if each.event is event]
+        if len(fired) < 4 or fired[-1].time < course.end.time / 2:
+            continue
+        states = np.array([each.state for each in fired])
+        slack = _SAME_STATE * np.abs(states[-1]) + 1e-9 * np.abs(states).max(axis=0)
+        recurs = (np.abs(states[:-1] - states[-1]) <= slack).all(axis=1).sum() > 1
+        times = f"{len(fired)} times by time {fired[-1].time:.4g}"
+        reason = f"event {event.id!r} has set it {times}"
+        if recurs and names_in(equations.inlined(event.trigger)).keys() & equations.variables:
             raise OscillationError(_target(event), f"oscillates: {reason}")
+        if recurs:
+            raise ForcingError(_target(event), f"is forced without end: {reason}")
+        if len(fired) > _MOST_FIRINGS:
+            raise NoSteadyStateError(_target(event), f"keeps changing: {reason}")

@@ -115,6 +115,7 @@ class Path:
             pools.sums[moves] @ self.x,
             self.atol[moves],
             (integrate.BDF, integrate.Radau),
+            1e-6 * self.time,  # these are implicit from their first step, and shorten it at need
         )
         return ((time, rest + spread @ y) for time, y in found)
 
@@ -125,6 +126,7 @@ class Path:
         start: Series,
         atol: Series,
         methods: tuple[Any, ...] = (),
+        first_step: float = 0.0,
     ) -> Iterator[tuple[float, Series]]:
         began, now = self.time, self.now
         stored = dense if methods or len(start) <= MOST_DENSE else scipy.sparse.csc_array
@@ -132,7 +134,7 @@ class Path:
             lambda elapsed, x: derivative(min(now + elapsed, LATE), x),
             lambda elapsed, x: stored(jacobian(min(now + elapsed, LATE), x)),
             *(start, now, _SPAN, self._rtol, atol, self.max_step),
-            first_step=1e-3 * self.briefest_time(),
+            first_step=max(first_step, 1e-3 * self.briefest_time()),
         )
         return ((began + step.time, step.x) for step in steps(problem, methods))
 

@@ -129,7 +129,9 @@ class _Equations:
         changes, fluxes = self._pools.changes, np.asarray(self._flow.fluxes(LATE, x))
         gross = np.abs(changes) @ self._flow.speeds(LATE, x, self._sizes)
         noise = np.abs(self._jacobian(x)) @ self._atol[self._free]
-        net = np.abs(changes @ fluxes) - 1e-3 * noise
+        # A forcing such as 1/t² is not quite 0 at the time that stands for infinity.
+        faded = 1e-12 / LATE * np.abs(self._pools.sums) @ self._sizes[self._free]
+        net = np.abs(changes @ fluxes) - 1e-3 * noise - faded
         return float((net / gross)[~self._pools.conserved].max(initial=0))
 
     def eigenvalues(self, x: Series, shift: float) -> tuple[Any, bool]:

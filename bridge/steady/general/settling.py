@@ -82,7 +82,7 @@ def _followed(path: Path, not_before: float) -> Series:
             if path.steps > _MOST_STEPS and (
                 path.steps > _MOST_DAMPED_STEPS or not history.is_damped
             ):
-                return _give_up(history, f"it takes more than {path.steps - 1:,} steps to follow")
+                raise history.verdict(f"{path.steps - 1:,} steps of the solver")
             path.step()
             history.note()
             if path.peak.max() > bound:
@@ -97,7 +97,8 @@ def _followed(path: Path, not_before: float) -> Series:
             if path.now < not_before:
                 continue
             history.check_oscillation()
-            root = root_beside(path) if history.is_slowing else None
+            # The root is that of a forcing's limit, and knows nothing of its tail.
+            root = root_beside(path) if history.is_within(1e-8 if not_before else 0.05) else None
             if root is None:
                 continue
             if root.unstable is None:
@@ -113,12 +114,8 @@ def _followed(path: Path, not_before: float) -> Series:
             path.restart(np.where(is_lost, path.atol, path.x), _short_step(root.unstable))
             release = path.time + 60 / max(root.unstable.real, 1e-3 * abs(root.unstable))
     except IntegrationError as error:
-        return _give_up(history, f"can't be followed further: {error.reason}")
-    return _give_up(history, "is not about to")
-
-
-def _give_up(history: History, trouble: str) -> Series:
-    raise history.verdict(trouble) from None
+        raise history.verdict(f"which {error.reason}") from None
+    raise history.verdict("which the search ends")
 
 
 def _short_step(unstable: complex) -> float:
@@ -144,16 +141,11 @@ def _away_from(root: Root, path: Path) -> Path | None:
         sides = [(each.x - root.x) / (sizes + path.atol) for each in (own, other)]
         if own.time < until and (rate.imag or sides[0] @ sides[1] > 0):
             return own
-    if rate.imag:  # whichever way it leaves, it spirals out
-        path.restart(
-            path.x + 1e-6 * path.flow.derivative(LATE, root.x + sizes * noise * 1e-3) / abs(rate)
-        )
+    pushes = path.flow.derivative(LATE, root.x + 1e-6 * sizes * noise)
+    if rate.imag:  # whichever way it leaves, it spirals out. A push along the flow keeps the totals
+        path.restart(path.x + pushes * path.briefest_time())
         return path
-    at = int(
-        np.argmax(
-            np.abs(path.flow.derivative(LATE, root.x * (1 + 1e-6 * noise))) / (sizes + path.atol)
-        )
-    )
+    at = int(np.argmax(np.abs(pushes) / (sizes + path.atol)))
     raise NoSteadyStateError(
         path.flow.names[at],
         f"comes within rounding of an unstable state at {root.x[at]:.6g}, and the side on which "

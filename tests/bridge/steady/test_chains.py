@@ -116,3 +116,26 @@ def test_a_driven_enzyme_feeds_a_product_that_decays(fixed):
     molar = bridge.steady_state(model, fluxes=True, units="nM")["flux_cut"]
     assert molar.attrs["units"] == "nM/s"
     assert math.isclose(molar * 0.602214076, found["flux_cut"])
+
+
+def test_fluxes_of_a_guest_that_is_made_and_removed():
+    found = bridge.steady_state("promoter", fluxes=True)
+    dilution = math.log(2) / 1800
+    assert found["repressors"] == pytest.approx(260 + found["a"].item())
+    assert found["flux_make"] == pytest.approx(260 * dilution)
+    assert found["flux_dilute"] == pytest.approx(260 * dilution)
+    assert found["flux_transcribe"] == pytest.approx(0.1 * found["free"].item())
+
+
+@pytest.mark.long
+def test_the_flux_of_a_driven_step_in_a_pair_is_the_fuel_that_it_uses():
+    tables = bridge.load("kinase").to_dict()
+    [complex_] = tables["complexes"].values()
+    complex_["on"]["m"] = 1
+    step = {"name": "mark", "from": {"m": 0}, "to": {"m": 1}, "k": "1 + 3*d", "equation": "-> ADP"}
+    complex_["driven"] = [step]
+    tables["species"]["ADP"] = 0
+    model = bridge.Model.from_dict(tables)
+    found = bridge.steady_state(model, outputs=["m"], fluxes=True)
+    spent = np.diff(integrated(model, 2e4, 3)["ADP"])[-1] / 1e4
+    assert found["flux_mark"] == pytest.approx(spent, rel=1e-6)

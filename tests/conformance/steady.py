@@ -1,0 +1,121 @@
+"""The general steady-state solver, against a long run of each published file in libRoadRunner.
+
+`python -m tests.conformance.steady` rewrites its table in the manual, and nothing else.
+"""
+
+import sys
+import warnings
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+import roadrunner
+
+import bridge
+from bridge.engines.ode import OdeSystem
+from bridge.steady.general import NoSteadyStateError, steady_state_of
+from converters.lowering.tolerances import absolute_tolerance
+from tests.conformance import published, suite
+from tests.support import ROOT
+
+AGREES, OSCILLATES, GROWS = "The same steady state", "Oscillates in both", "Grows in both"
+FORCED, UNSETTLED, REFUSED, WRONG = "Forced without end", "Not settled", "Refused", "Wrong"
+OUTCOMES = (AGREES, OSCILLATES, GROWS, FORCED, UNSETTLED, REFUSED, WRONG)
+
+_DECADES = 10.0 ** np.arange(-3, 13)
+_POINTS = 400
+_MOST_STEPS = 1000
+"""Between two points. It stops an oscillator after some hundred cycles."""
+
+
+class LongRun(NamedTuple):
+    names: list
+    decades: list
+    """For each that was finished, as (point, name)."""
+
+
+def long_run(path, model):
+    """The file itself, one decade of time after another, for as long as libRoadRunner can."""
+    names, runner = published.names_in(model), roadrunner.RoadRunner(str(path))
+    runner.integrator.relative_tolerance = 1e-11
+    runner.integrator.absolute_tolerance = absolute_tolerance(model.host, per_volume=True) * 1e-6
+    runner.integrator.maximum_num_steps = _MOST_STEPS
+    decades = []
+    for start, end in zip([0, *_DECADES], _DECADES):
+        try:
+            decades.append(np.array(runner.simulate(start, end, _POINTS, names)))
+        except RuntimeError:
+            break
+    return LongRun(names, decades)
+
+
+def difference(found, run):
+    """To 1e-6 of each value, or 1e-12 of the most that it has been."""
+    peaks = np.abs(np.vstack(run.decades)).max(axis=0)
+    for name, value, peak in zip(run.names, run.decades[-1][-1], peaks):
+        if not abs(found[name] - value) <= 1e-6 * abs(value) + 1e-12 * peak:
+            return f"{name} is {found[name]:.9g}, not {value:.9g}, after {len(run.decades)} decades"
+    return None
+
+
+def oscillates(series):
+    """Its last quarter swings up and down, nearly as widely as the quarter before."""
+    *_, before, last = np.array_split(series, 4)
+    crossings = np.diff(last > last.mean()).sum()
+    return crossings > 2 and np.ptp(last) > max(0.5 * np.ptp(before), 1e-3 * np.abs(last).max())
+
+
+def grows(run, name):
+    before, last = (abs(each[-1, run.names.index(name)]) for each in run.decades[-2:])
+    return last > 2 * before
+
+
+def judge(path):
+    """(outcome, what there is to say)"""
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            model = bridge.load(path)
+            ode = OdeSystem(model.host).at()
+            state = steady_state_of(ode)
+        except bridge.UnsupportedError as error:
+            return REFUSED, str(error)
+        except NoSteadyStateError as error:
+            if error.kind in ("forcing", "unsettled"):
+                return FORCED if error.kind == "forcing" else UNSETTLED, str(error)
+            run = long_run(path, model)
+            if error.kind == "growth":
+                return GROWS if grows(run, error.species) else WRONG, str(error)
+            name = error.species if error.species in run.names else run.names[0]
+            swings = oscillates(run.decades[-1][:, run.names.index(name)])
+            return OSCILLATES if swings else WRONG, str(error)
+    run = long_run(path, model)
+    fault = difference({name: ode.value(name, state) for name in run.names}, run)
+    return (WRONG, fault) if fault else (AGREES, f"at time {_DECADES[len(run.decades) - 1]:g}")
+
+
+def table(numbers):
+    rows = [
+        f"| {each} | {len(numbers[each])} | {', '.join(map(str, numbers[each]))} |"
+        for each in OUTCOMES
+    ]
+    return "\n".join(["| Outcome | Models | BioModels |", "| --- | ---: | --- |", *rows])
+
+
+def measure():
+    """True if no answer is wrong."""
+    numbers = defaultdict(list)
+    for path in suite.biomodels():
+        outcome, said = judge(path)
+        numbers[outcome].append(int(path.stem.removeprefix("BIOMD")))
+        print(path.stem, outcome, said, sep="\t", flush=True)
+    page = ROOT / "docs" / "conformance.md"
+    before, mark, rest = page.read_text(encoding="utf-8").partition("<!-- steady -->\n")
+    after = rest[rest.index("<!-- end of steady -->") :]
+    page.write_text(f"{before}{mark}{table(numbers)}\n{after}", encoding="utf-8")
+    return not numbers[WRONG]
+
+
+if __name__ == "__main__":
+    if suite.BIOMODELS is None:
+        sys.exit("set BIOMODELS_DIR")
+    sys.exit(not measure())
