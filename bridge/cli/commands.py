@@ -41,8 +41,8 @@ def gibbsbridge(
 ) -> None:
     """From the free energy of a complex to SBML, COPASI, PySB and GillesPy2, and back.
 
-    Reading a PySB .py file runs it. Exit codes: 0 done; 1 check or compare found a fault; 2 bad
-    input or an unsupported feature.
+    Reading a PySB .py file runs it. Exit codes: 0 done; 1 check or compare found a fault, or fit
+    did not converge; 2 bad input or an unsupported feature.
     """
 
 
@@ -331,7 +331,7 @@ def show_(
         str, Option(metavar="NAME", help="For --plot: interactions, states, or both if small.")
     ] = "both",
 ) -> None:
-    """Print a summary, and draw the interaction network."""
+    """Print a summary, and draw the interactions, the states and any assembly."""
     model = loaded(source, settings, plot=plot)
     show(bridge.describe(model))
     if plot:

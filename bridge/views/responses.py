@@ -59,7 +59,8 @@ def draw_response(axes: Axes, dose: Dose, lines: list[Line], gap: str = "no valu
             axes.axhline(limit, color=drawn.get_color(), ls=":", label=f"{dose.dim} = inf")
         shown += y[known].tolist()
     dose.put_on(axes)
-    if shown and 0 < 30 * min(shown) < max(shown) > 20:
+    # A sigmoid keeps its shape; a fold change, most of which would lie on the axis, goes by ratio.
+    if shown and min(shown) > 0 and max(shown) > 20 * max(float(np.median(shown)), 1):
         axes.set_yscale("log")
     elif shown and 0 < max(shown) - min(shown) < 1e-7 * abs(shown[0]):  # only rounding varies
         axes.set_ylim(sorted([0.95 * shown[0], 1.05 * shown[0]]))  # type: ignore[arg-type]

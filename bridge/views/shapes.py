@@ -1,4 +1,4 @@
-"""Recognising a ring, a chain or a lattice among a complex's interactions, and placing its sites."""
+"""Recognising a ring, a chain or a lattice in a complex's terms, and placing its sites."""
 
 import itertools
 import math

@@ -158,8 +158,8 @@ def _places(
     members = {rank: [i for i, r in enumerate(ranks) if r == rank] for rank in sorted(set(ranks))}
     most = max(map(len, members.values()))
     room = 0.6 + 0.05 * most
-    columns = box + [room, 0.12], np.array([len(members), most])
-    rows = box + [0.15, 0.14 if most == 1 else 0.6 * room], np.array([most, len(members)])
+    columns = np.add(box, [room, 0.12]), np.array([len(members), most])
+    rows = np.add(box, [0.15, 0.14 if most == 1 else 0.6 * room]), np.array([most, len(members)])
     axis = int((rows[0] * rows[1]).max() < 0.6 * (columns[0] * columns[1]).max())
     pitch, counts = (columns, rows)[axis]
     size = pitch * counts + ([0, 0.3], [0.8, 0.2])[axis]

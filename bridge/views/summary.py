@@ -8,6 +8,7 @@ from bridge.model.model import Model
 from bridge.model.states import size_in_words
 from bridge.model.steps import indicator
 from bridge.syntax.columns import aligned
+from bridge.syntax.display import Text
 from bridge.views.short_forms import (
     driven_in_words,
     has_families,
@@ -26,7 +27,7 @@ _MOST_LISTED = 8
 _WIDEST = 160
 
 
-def summary_of(model: Model) -> str:
+def summary_of(model: Model) -> Text:
     lines = [model.name]
     if model.complexes or model.reactions:
         lines[0] += (
@@ -58,7 +59,7 @@ def summary_of(model: Model) -> str:
     faults = [each for each in model.findings if each.is_fault]
     for key, cause, _ in faults[:_MOST_ROWS]:
         lines += ["", f"It can't be run or exported: {model.document.where(key)}: {cause}"]
-    return "\n".join(lines)
+    return Text("\n".join(lines))
 
 
 def _complex(model: Model, complex_: Complex) -> list[str]:

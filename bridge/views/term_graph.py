@@ -68,7 +68,7 @@ def term_graph(complex_: Complex) -> Sketch:
                 axes, middle, size, fill, node.colour, ls="-" if is_own or not node.name else "--"
             )
             above, below = size_of(node.name, 11)[1], size_of(node.text, 9)[1]
-            draw_text(axes, middle + [0, below / 2], node.name, 11, weight="bold")
+            draw_text(axes, np.add(middle, [0, below / 2]), node.name, 11, weight="bold")
             ink = node.colour if node.colour in (DRIVEN, FORBIDDEN) else "black"
             draw_text(axes, middle - [0, above / 2], node.text, 9, color=ink)
 
@@ -120,7 +120,7 @@ def _layout(graph: Any, sizes: Series) -> Series:
         if corner[0] and corner[0] + extent[0] > 6:
             corner, height = np.array([0, corner[1] - height - 2 * _CLEARANCE]), 0.0
         at[part] = places + corner - [0, extent[1]]
-        corner, height = corner + [extent[0] + 2 * _CLEARANCE, 0], max(height, extent[1])
+        corner, height = np.add(corner, [extent[0] + 2 * _CLEARANCE, 0]), max(height, extent[1])
     return at
 
 
