@@ -36,7 +36,7 @@ class Integration:
         rates |= self._rates_in_assemblies(network) if rates or model.assembled else {}
         self._formulas = {name: substitute(f, rates) for name, f in columns.formulas.items()}
         self._read = list({name: None for f in self._formulas.values() for name in names_in(f)})
-        self._system = OdeSystem(_without_sinks(network, self._read))
+        self._system = OdeSystem(_without_sinks(network, self._read), "the steady-state solver")
         self._varied = [name for name in variation.varied if name not in model.complexes]
         self._copies = {
             name: form.newborn(each)

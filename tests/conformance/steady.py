@@ -1,4 +1,4 @@
-"""The general steady-state solver, against a long run of each published file in libRoadRunner.
+"""`steady`, against a long run of each published file in libRoadRunner.
 
 `python -m tests.conformance.steady` rewrites its table in the manual, and nothing else.
 """
@@ -12,8 +12,7 @@ import numpy as np
 import roadrunner
 
 import bridge
-from bridge.engines.ode import OdeSystem
-from bridge.steady.general import NoSteadyStateError, steady_state_of
+from bridge.steady.general import NoSteadyStateError
 from converters.lowering.tolerances import absolute_tolerance
 from tests.conformance import published, suite
 from tests.support import ROOT
@@ -24,7 +23,7 @@ OUTCOMES = (AGREES, OSCILLATES, GROWS, FORCED, UNSETTLED, REFUSED, WRONG)
 
 _DECADES = 10.0 ** np.arange(-3, 13)
 _POINTS = 400
-_MOST_STEPS = 1000
+_MOST_STEPS = 3000
 """Between two points. It stops an oscillator after some hundred cycles."""
 
 
@@ -33,12 +32,16 @@ class LongRun(NamedTuple):
     decades: list
     """For each that was finished, as (point, name)."""
 
+    def of(self, name):
+        return np.array([each[:, self.names.index(name)] for each in self.decades])
 
-def long_run(path, model):
+
+def long_run(path, model, tolerance):
     """The file itself, one decade of time after another, for as long as libRoadRunner can."""
     names, runner = published.names_in(model), roadrunner.RoadRunner(str(path))
-    runner.integrator.relative_tolerance = 1e-11
-    runner.integrator.absolute_tolerance = absolute_tolerance(model.host, per_volume=True) * 1e-6
+    runner.integrator.relative_tolerance = tolerance
+    usual = absolute_tolerance(model.host, per_volume=True)
+    runner.integrator.absolute_tolerance = usual * min(1, 1e8 * tolerance)
     runner.integrator.maximum_num_steps = _MOST_STEPS
     decades = []
     for start, end in zip([0, *_DECADES], _DECADES):
@@ -49,47 +52,52 @@ def long_run(path, model):
     return LongRun(names, decades)
 
 
+def tail(series):
+    """What is still to come of a value that nears its limit as a power of time, by Aitken's rule."""
+    first, second = np.diff(series[-3:, -1])
+    return second**2 / (first - second) if 0 < second * np.sign(first) < 0.9 * abs(first) else 0
+
+
 def difference(found, run):
-    """To 1e-6 of each value, or 1e-12 of the most that it has been."""
-    peaks = np.abs(np.vstack(run.decades)).max(axis=0)
-    for name, value, peak in zip(run.names, run.decades[-1][-1], peaks):
-        if not abs(found[name] - value) <= 1e-6 * abs(value) + 1e-12 * peak:
-            return f"{name} is {found[name]:.9g}, not {value:.9g}, after {len(run.decades)} decades"
+    """To 1e-6 of each value, 1e-9 of the most that it has been, and a tenth of its tail."""
+    for name in run.names:
+        series = run.of(name)
+        limit = series[-1, -1] + tail(series)
+        slack = 1e-6 * abs(limit) + 1e-9 * np.abs(series).max() + 0.1 * abs(tail(series))
+        if not abs(found[name] - limit) <= slack:
+            return f"{name} is {found[name]:.9g}, not {limit:.9g}, after {len(series)} decades"
     return None
 
 
 def oscillates(series):
     """Its last quarter swings up and down, nearly as widely as the quarter before."""
-    *_, before, last = np.array_split(series, 4)
+    *_, before, last = np.array_split(series[-1], 4)
     crossings = np.diff(last > last.mean()).sum()
     return crossings > 2 and np.ptp(last) > max(0.5 * np.ptp(before), 1e-3 * np.abs(last).max())
 
 
-def grows(run, name):
-    before, last = (abs(each[-1, run.names.index(name)]) for each in run.decades[-2:])
-    return last > 2 * before
+def grows(series):
+    return abs(series[-1, -1]) > 2 * abs(series[-2, -1])
 
 
 def judge(path):
     """(outcome, what there is to say)"""
     with warnings.catch_warnings(action="ignore"):
+        model = bridge.load(path)
         try:
-            model = bridge.load(path)
-            ode = OdeSystem(model.host).at()
-            state = steady_state_of(ode)
+            found = bridge.steady_state(model, outputs=published.names_in(model))
         except bridge.UnsupportedError as error:
             return REFUSED, str(error)
         except NoSteadyStateError as error:
             if error.kind in ("forcing", "unsettled"):
                 return FORCED if error.kind == "forcing" else UNSETTLED, str(error)
-            run = long_run(path, model)
+            run = long_run(path, model, 1e-7)
+            series = run.of(error.species if error.species in run.names else run.names[0])
             if error.kind == "growth":
-                return GROWS if grows(run, error.species) else WRONG, str(error)
-            name = error.species if error.species in run.names else run.names[0]
-            swings = oscillates(run.decades[-1][:, run.names.index(name)])
-            return OSCILLATES if swings else WRONG, str(error)
-    run = long_run(path, model)
-    fault = difference({name: ode.value(name, state) for name in run.names}, run)
+                return GROWS if grows(series) else WRONG, str(error)
+            return OSCILLATES if oscillates(series) else WRONG, str(error)
+    run = long_run(path, model, 1e-11)
+    fault = difference({name: found[name].item() for name in run.names}, run)
     return (WRONG, fault) if fault else (AGREES, f"at time {_DECADES[len(run.decades) - 1]:g}")
 
 

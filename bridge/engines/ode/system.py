@@ -28,9 +28,10 @@ _DRIFT = 1e-6
 class OdeSystem:
     """All that does not depend on the values of the constants and the initial amounts."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, target: str = TARGET) -> None:
+        """`target` is who refuses what is no plain ODE."""
         self.network = network
-        self.equations = equations = equations_of(network, TARGET)
+        self.equations = equations = equations_of(network, target)
         self.variables = equations.variables
         self.kinetics, self.timing = Kinetics(equations), Timing(equations)
         self.formulas = Formulas(equations)

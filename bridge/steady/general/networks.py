@@ -10,7 +10,7 @@ from bridge.engines.ode.integration import IntegrationError
 from bridge.engines.ode.kinetics import Rates
 from bridge.steady.general.errors import ForcingError, NoSteadyStateError, OscillationError
 from bridge.steady.general.flow import LATE, Flow
-from bridge.steady.general.forcing import Ending, ending_of
+from bridge.steady.general.forcing import Ending, checked, ending_of, last_of
 from bridge.steady.general.settling import end_of
 from converters.lowering.equations import Equations
 from converters.lowering.solver import Series
@@ -43,15 +43,16 @@ def steady_state_of(ode: Ode, start: State | None = None, outputs: Iterable[str]
         )
         if later <= until:
             try:
-                x = _end(ode, values, until, ending.changing)
+                x = _end(ode, values, until, ending)
             except _TriggerError as error:
                 later = error.time if error.time < LATE else max(2 * until, 1.0)
             else:
                 values.update(zip(system.variables, x.tolist()))
                 for name in outputs:
                     formula = system.formulas.definitions_for((name,)).get(name, Sym(name))
-                    ending_of(formula, equations, values, name, "its formula")
-                return State(LATE, {name: values[name] for name in system.state_names})
+                    own = ending_of(formula, equations, values)
+                    ending = checked(last_of([ending, own]), name, "its formula")
+                return State(ending.late, {name: values[name] for name in system.state_names})
         if course and until >= forced:
             _check_recurrence(equations, course)
         until = max(later, 2 * until)
@@ -86,13 +87,14 @@ def _target(event: Event) -> str:
 
 def _ending(system: OdeSystem, values: Mapping[str, float]) -> Ending:
     equations = system.equations
-    if not system.timing.has_time:
-        return Ending()
-    found = [ending_of(f, equations, values, name, place) for f, name, place in _timed(equations)]
-    return Ending(*map(max, zip(Ending(), *found)))
+    ending = Ending()
+    for formula, name, place in _timed(equations) if system.timing.has_time else ():
+        own = ending_of(formula, equations, values)
+        ending = checked(last_of([ending, own]), name, place)
+    return ending
 
 
-def _end(ode: Ode, values: Mapping[str, float], time: float, not_before: float) -> Series:
+def _end(ode: Ode, values: Mapping[str, float], time: float, ending: Ending) -> Series:
     system = ode.system
     rates, x = Rates(system.kinetics, values), np.array([values[n] for n in system.variables])
     rates.slack = 1e-9 * ode.smallest_amount(values)
@@ -102,11 +104,17 @@ def _end(ode: Ode, values: Mapping[str, float], time: float, not_before: float) 
         seen = watch(time, x)
 
         def check(now: float, x: Series) -> None:
-            if watch(now, x) != seen:
+            if watch(min(now, ending.late), x) != seen:
                 raise _TriggerError(now)
 
-    flow = Flow(rates.fluxes, rates.slopes, system.kinetics.changes, system.variables, check)
-    return end_of(flow, x, time, not_before)
+    flow = Flow(
+        lambda now, x: rates.fluxes(min(now, ending.late), x),
+        lambda now, x: rates.slopes(min(now, ending.late), x),
+        system.kinetics.changes,
+        system.variables,
+        check,
+    )
+    return end_of(flow, x, time, ending.changing)
 
 
 def _check_recurrence(equations: Equations, course: Course) -> None:

@@ -183,6 +183,7 @@ def test_the_state_after_the_last_event_or_pulse():
         ("1/(1 + time)^2", 1),
         ("time/(3 + time) - x", 1),
         ("time*exp(-time)", 1),
+        ("2 + time^14*exp(-time) - x", 2),
         ("2 + off*sin(time) - x", 2),
         ("if(time < 20, sin(time), 2) - x", 2),
     ],
@@ -196,6 +197,8 @@ def test_forcing_that_ends(rate, expected):
     [
         ("sin(time) - x", ()),
         ("time - x", ()),
+        ("exp(time) - x", ()),
+        ("sqrt(100 - time) - x", ()),
         ("if(time - 24*floor(time/24) < 0.01, 1, 0) - x", ()),
         ("-x", [("sin(time) > 0.5", {"x": 1})]),
     ],
