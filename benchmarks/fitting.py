@@ -4,6 +4,7 @@ import logging
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from benchmarks.measuring import Row, ratio_row, require, timed
 from tests.conformance.suite import folder
 
 _FREE = ("K_A", "K_I")
+_METHODS = ("L-BFGS-B", "Powell")
+"""pyPESTO's default. Its differences of a noisy objective may stop short; Powell takes none."""
 
 
 def induction() -> Iterator[Row]:
@@ -32,18 +35,22 @@ def induction() -> Iterator[Row]:
         exported = validated(Path(scratch, "problem.yaml"))
     problem = in_pypesto(exported)
     problem.set_x_guesses([exported.x_nominal_scaled])
-    theirs, result = timed(
-        lambda: minimize(problem, ScipyOptimizer(), n_starts=1, progress_bar=False), 1
-    )
     ours, fit = timed(lambda: bridge.fit(model, data, _FREE, starts=1, jobs=1))
-    found = result.optimize_result[0]
-    require(abs(found.fval + fit.log_likelihood) < 1e-2, "the log-likelihood at the optimum")
+    failed = ""
+    for method in _METHODS:
+        search = partial(minimize, problem, ScipyOptimizer(method), n_starts=1, progress_bar=False)
+        theirs, result = timed(search, 1)
+        found = result.optimize_result[0]
+        if is_there := abs(found.fval + fit.log_likelihood) < 1e-2:
+            break
+        failed += f"; {method} stopped short after {theirs:.2g} s"
+    require(is_there, "the log-likelihood at the optimum")
     estimates = [fit.parameters[name].value for name in _FREE]
     require(np.allclose(10 ** found.x[: len(_FREE)], estimates, rtol=1e-2, atol=0), "K_A and K_I")
     yield ratio_row(
-        "The induction fit: pyPESTO with libRoadRunner over ours",
+        f"The induction fit: pyPESTO ({method}) with libRoadRunner over ours",
         theirs / ours,
         20,
         True,
-        f"{theirs:.3g} and {ours:.2g} s",
+        f"{theirs:.3g} and {ours:.2g} s{failed}",
     )

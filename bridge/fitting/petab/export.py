@@ -9,7 +9,7 @@ from typing import Any
 from bridge.engines.preparation import network_to_run
 from bridge.fitting.free import free_parameters
 from bridge.fitting.measurements import read_measurements
-from bridge.fitting.petab.from_data import problem_from
+from bridge.fitting.petab.from_data import FOLD, problem_from
 from bridge.fitting.petab.settling import settling_time, with_steady_time
 from bridge.formats.writers import Options
 from bridge.model.arguments import duration
@@ -63,7 +63,10 @@ def export_problem(
     elif options.until is not None:
         raise InputError("--until is the time of a steady state here, and the data have none")
     if unbounded := [p.name for p in parameters if math.isinf(p.upper - p.lower)]:
-        advice.append(f"PEtab needs bounds, so wide ones were chosen for {abridged(unbounded)}.")
+        advice.append(
+            f"PEtab needs bounds, so those of {abridged(unbounded)} allow a {FOLD:,.0f}-fold change "
+            "in a constant. For others, give --bounds."
+        )
     warn_of_missed_jumps(problem.network, "another tool", has_events=True)
     sources = [*inputs, *model.document.files, *filter(None, [measurements.path])]
     _write(folder, petab_texts(problem), sources)

@@ -16,8 +16,14 @@ from converters.network.expression import ONE, Sym
 from converters.network.identifiers import Namer, plain
 from converters.petab.problem import Measurement, Observation, Problem, TableParameter, placeholder
 
-_FOLD = 1e6
-"""An open bound is put where it changes a constant by this factor."""
+FOLD = 1e4
+"""An open bound is put where it changes a constant by this factor.
+
+Optimisers try the corners of the box. Much further out, the off rates there span more digits than
+a float has, and libRoadRunner gives up.
+"""
+_LEAST_NOISE = 1e-6
+"""Of an output's largest value."""
 
 
 def problem_from(
@@ -60,10 +66,10 @@ def problem_from(
 def _row_of(free: Parameter, name: str, size: float) -> TableParameter:
     lower, upper = free.lower, free.upper
     if free.logarithmic:
-        lower = lower if lower > 0 else _rounded(free.start / _FOLD)
-        upper = upper if upper < math.inf else _rounded(free.start * _FOLD)
+        lower = lower if lower > 0 else _rounded(free.start / FOLD)
+        upper = upper if upper < math.inf else _rounded(free.start * FOLD)
     else:
-        reach = math.ceil(free.thermal * math.log(_FOLD)) or free.step * _FOLD
+        reach = math.ceil(free.thermal * math.log(FOLD)) or free.step * FOLD
         lower = lower if lower > -math.inf else math.floor(free.start - reach)
         upper = upper if upper < math.inf else math.ceil(free.start + reach)
     scale = "log10" if free.logarithmic else "lin"
@@ -92,7 +98,7 @@ class _Outputs:
         """Its nominal value is the likeliest, as in `fit --evaluate`."""
         size = float(np.nanmax(np.abs(observed))) or 1.0
         likeliest = max(float(np.sqrt(np.nanmean((predicted - observed) ** 2))), 1e-8 * size)
-        lower, upper = min(size / _FOLD, likeliest / 10), 10 * max(size, likeliest)
+        lower, upper = min(size * _LEAST_NOISE, likeliest / 10), 10 * max(size, likeliest)
         own = self.namer.fresh(f"sd_{plain(name)}")
         return TableParameter(own, likeliest, True, "log10", _rounded(lower), _rounded(upper))
 

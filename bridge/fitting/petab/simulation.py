@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from bridge.engines.ode import Ode, OdeSystem, State
 from bridge.fitting.petab.conditions import Conditions
-from bridge.fitting.petab.nearby import SteadyStates
 from bridge.fitting.problem import Array
 from bridge.steady.general import NoSteadyStateError
+from bridge.steady.general.nearby import SteadyStates
 from converters.errors import EngineError
 from converters.network.expression import Expr, Sym, evaluate, names_in, substitute
 from converters.petab.problem import Measurement, Problem
