@@ -17,6 +17,7 @@ from bridge.model.arguments import duration, whole_number
 from bridge.model.model import Model
 from bridge.model.writing import companions, save_model, toml_text
 from bridge.thermodynamics.neglected_pools import warn_of_neglected_pools
+from converters.copasi.scaling import in_femtolitres
 from converters.copasi.stiff_start import with_starter
 from converters.errors import InputError, UnsupportedError, abridged, unknown, warn
 from converters.files import refuse_to_replace, replacing, write_text
@@ -32,13 +33,19 @@ from converters.lowering.time_course import TimeCourse
 from converters.lowering.tolerances import STIFF
 from converters.network import Network
 from converters.network.expression import number
-from converters.network.identifiers import escape
+from converters.network.identifiers import Namer, escape
+from converters.sbml.amount_readouts import with_amount_readouts
+from converters.sbml.unit_factors import with_named_unit_factors
 
 if TYPE_CHECKING:
     from converters.gillespy2.plan import Plan as GillesPy2Plan
     from converters.rulebased.plan import Plan as RulePlan
 
 _FLAGS = {"target": "--for"}
+_NO_STEADY_STATE = (
+    "COPASI's steady-state task, and a scan of it, solve the ODE, so they can't be used on this "
+    "form. Export --form states, counts or averaged for them."
+)
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,8 @@ def advice(model: Model, path: Path, to: str | None, options: Options) -> Iterat
     """What the user of an exported file has to know."""
     if options.form == "variables":
         yield ONLY_SSA
+        if format_for_writing(path, to).name == "copasi":
+            yield _NO_STEADY_STATE
     if options.form == "averaged":
         yield ONLY_ODE
     if options.form == "counts":
@@ -120,15 +129,21 @@ def network_for_sbml(model: Model, form: str, target: str | None) -> Network:
         raise no_ssa(f"--for {target}")
     network = _expanded(model, form, whole=target in SSA_TARGETS)
     if target in SSA_TARGETS:
+        network = network if target == "gillespy2" else _readable(model, network)
         fitted: Network = importlib.import_module(SSA_TARGETS[target]).for_sbml(network)
         return fitted
     from converters.copasi import writer as copasi
 
+    network = _readable(model, network)
     if target or model.host is None:
         copasi.warn_of_corrected_laws(network)
     if target is None:
         return network
     return copasi.for_sbml(network, counts_molecules(model), may_run_ode=form != "variables")
+
+
+def _readable(model: Model, network: Network) -> Network:
+    return with_named_unit_factors(network) if model.host is None else network
 
 
 def sbml_text(model: Model, options: Options) -> str:
@@ -163,7 +178,7 @@ def rule_plan(model: Model, form: str, name: str = "pysb") -> "RulePlan":
 
 
 def gillespy2_plan(model: Model, form: str) -> "GillesPy2Plan":
-    from converters.gillespy2.plan import plan_of
+    from converters.gillespy2.plan import LARGEST_COUNT, plan_of
 
     _check_form("gillespy2", form)
     network = _expanded(model, form, whole=True)
@@ -172,7 +187,14 @@ def gillespy2_plan(model: Model, form: str) -> "GillesPy2Plan":
     plan = replace(plan, discrete=False) if form == "averaged" else plan
     # The script stops at each event.
     warn_of_missed_jumps(replace(network, events=()), "GillesPy2", has_events=False)
-    return replace(plan, only_ssa=ONLY_SSA) if form == "variables" and model.complexes else plan
+    if form != "variables" or not model.complexes:
+        return plan
+    if max(plan.species.values()) >= LARGEST_COUNT:
+        raise UnsupportedError(
+            "the variables form needs SSA, and this model's counts are too large for GillesPy2's; "
+            "use --form states"
+        )
+    return replace(plan, only_ssa=ONLY_SSA)
 
 
 def write_toml(model: Model, path: Path, _: Options) -> None:
@@ -228,7 +250,7 @@ def _for_time_course(model: Model, options: Options) -> tuple[Network, TimeCours
         raise no_ssa()
     stochastic = options.method == "ssa" or options.form == "variables"
     if options.target is None and stochastic:
-        network = one_way(_expanded(model, options.form, whole=True))
+        network = one_way(_readable(model, _expanded(model, options.form, whole=True)))
     else:
         network = network_for_sbml(model, options.form, options.target)
         network = with_starter(network) if options.target is None else network
@@ -243,7 +265,15 @@ def _for_time_course(model: Model, options: Options) -> tuple[Network, TimeCours
 def write_copasi(model: Model, path: Path, options: Options) -> None:
     from converters.copasi.writer import write_cps
 
-    write_text(path, write_cps(*_for_time_course(model, options), model.name))
+    network, course = _for_time_course(model, options)
+    if model.host is None and model.scale.molecules == 1:
+        network = in_femtolitres(network, Namer(network.ids))
+    if options.form == "variables":
+        notes = network.meta.notes + f"\n\n{_NO_STEADY_STATE}" * (model.host is None)
+        network = replace(network, meta=replace(network.meta, notes=notes))
+    elif course.method == "ssa":  # the steady-state task integrates all the same
+        network = with_starter(network)
+    write_text(path, write_cps(network, course, model.name))
 
 
 def write_omex(model: Model, path: Path, options: Options) -> None:
@@ -261,6 +291,7 @@ def write_omex(model: Model, path: Path, options: Options) -> None:
             "use --for roadrunner for tools built on libRoadRunner"
         )
     warn_of_missed_jumps(network, _reader_of(options.target), has_events=True)
+    network = with_amount_readouts(network, outputs_of(model, None))
     others = {} if model.host else {"model.toml": toml_text(model.to_dict())}
     with replacing(path) as scratch:
         omex.write_omex(scratch, write_sbml(network), network, course, others)

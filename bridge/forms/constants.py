@@ -32,6 +32,7 @@ from converters.network.expression import (
     names_in,
     number,
     rewrite,
+    terms_of,
 )
 from converters.network.identifiers import Namer
 from converters.network.units import AMOUNT, CONCENTRATION, VOLUME
@@ -46,8 +47,19 @@ def together(first: Mapping[str, int], second: Mapping[str, int]) -> dict[str, i
     return dict(Counter(first) + Counter(second))
 
 
+def _net_sum(*parts: Expr) -> Expr:
+    """A ligand that is released and taken up again leaves no p - p behind."""
+    kept: list[Expr] = []
+    for term in terms_of(add(*parts)):
+        if -term in kept:
+            kept.remove(-term)
+        else:
+            kept.append(term)
+    return add(*kept)
+
+
 class Constants:
-    sum_of = staticmethod(add)
+    sum_of = staticmethod(_net_sum)
     """How the terms of a step's change in energy are written."""
     is_export = False
     """Its parameters will be changed elsewhere, so no amount is worked out beforehand."""
@@ -93,7 +105,7 @@ class Constants:
             warn(f"{name}: {exact} molecules are rounded to {round(molecules)} for SSA")
         if self.is_export and molecules and not (names or counted):
             # SBML's own initial concentration, which stays a number that any tool lets one edit.
-            per_litre = number(amount.value * avogadro(self.model.scale), {})
+            per_litre = float(f"{number(amount.value * avogadro(self.model.scale), {}):.15g}")
             return Op("mul", (Num(per_litre, AMOUNT / VOLUME), Sym(self.model.volume_name)))
         if self.is_export and (names or molecules):
             return self._in_volume(amount.value, counted)

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from math import isclose, isfinite
@@ -35,11 +35,14 @@ def expand_for_editing(
     """As `expand`, and whatever parameter is changed in it, all else follows.
 
     With `names_amounts` each initial concentration is one too, for a format that has only counts.
+    So is each that `whole` rounds.
     """
     if form not in FORMS:
         raise InputError(unknown("form", form, FORMS))
     model.check_dimensions()
-    named, numbers = _with_names(model, form, names_amounts or whole)
+    reservoirs = {name for name, pool in model.species.items() if pool.fixed}
+    unnamed = set() if names_amounts else reservoirs if whole else model.names
+    named, numbers = _with_names(model, form, unnamed)
     builder = FORMS[form](named, whole)
     builder.is_export = True
     for each in numbers:
@@ -74,7 +77,7 @@ def with_edited_numbers(model: Model, network: Network, values: Mapping[str, flo
     if not stored.get("named"):  # before they had names, these ids were of other constants
         return model
     changes = {}
-    for each in _with_names(model, stored["form"], True)[1]:
+    for each in _with_names(model, stored["form"])[1]:
         value = values.get(each.name, each.value)
         if not isclose(value, each.value, rel_tol=1e-10):
             changes[each] = each.as_typed(float(f"{value:.13g}"))
@@ -87,11 +90,16 @@ def _names_used(network: Network) -> set[str]:
     return {name for formula in formulas for name in names_in(formula)}
 
 
-def _with_names(model: Model, form: str, names_amounts: bool) -> tuple[Model, list[TypedNumber]]:
-    """A number stays as it is where no name would keep a symmetry that the network rests on."""
+def _with_names(
+    model: Model, form: str, unnamed: Collection[str] = ()
+) -> tuple[Model, list[TypedNumber]]:
+    """A number stays as it is where no name would keep a symmetry that the network rests on.
+
+    So do the initial concentrations of the `unnamed`.
+    """
     groups = _counted(model, form)
     numbers = list(_shared_by_equals(model, typed_numbers(model), groups))
-    numbers = [each for each in numbers if names_amounts or each.kind != CONCENTRATION]
+    numbers = [each for each in numbers if each.kind != CONCENTRATION or each.key[1] not in unnamed]
     pairing = {site for each in model.complexes.values() if (site := each.pairing_site)}
     counted = set(_classes(model, groups))
     for delicate in (set(), pairing, counted, pairing | counted):

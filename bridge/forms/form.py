@@ -24,9 +24,11 @@ from converters.network.expression import (
     Expr,
     Num,
     Op,
+    Sym,
     number,
     substitute,
 )
+from converters.network.units import NUMBER, Dimension
 
 
 class Form(Reactions, ABC):
@@ -42,6 +44,8 @@ class Form(Reactions, ABC):
         self.observables: list[Observable] = []
         self.pure_numbers: list[str] = []
         """Rules that have no unit, each after those that it names."""
+        self.hints: dict[Expr, Dimension] = {}
+        """Formulas whose unit the network alone would not show."""
 
     @abstractmethod
     def add_complex(self, complex_: Complex) -> None:
@@ -94,8 +98,9 @@ class Form(Reactions, ABC):
         parts = Parts(
             self.formulas, self.about, self.species, self.reactions, self.observables, events
         )
+        hints = [*self.hints.items(), *((Sym(name), NUMBER) for name in self.pure_numbers)]
         balance = " Every off rate follows from the energies by detailed balance." * self.has_steps
-        return network_from(model, parts, self.name, self.explanation + balance, self.pure_numbers)
+        return network_from(model, parts, self.name, self.explanation + balance, hints)
 
     def _add_stated(self, stated: Process) -> None:
         complexes = self.model.complexes

@@ -8,6 +8,7 @@ from bridge.model.model import Model
 from converters.errors import InputError, unknown
 from converters.network import Network
 from converters.network.expression import ONE, Num
+from converters.sbml.unit_factors import is_unit_factor
 
 
 def counts_molecules(model: Model) -> bool:
@@ -48,6 +49,7 @@ def outputs_of(model: Model, chosen: Sequence[str] | None) -> tuple[str, ...]:
         for each in host.parameters
         if not (each.constant and isinstance(each.value, Num | None) and host.species)
         and each.meta.sbo not in (FORWARD_CONSTANT, REVERSE_CONSTANT)
+        and not is_unit_factor(each)
     ]
     # With their sizes, amounts can be turned into concentrations.
     holding = {each.compartment for each in host.species if each.as_concentration}

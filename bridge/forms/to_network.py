@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from bridge.forms.formulas import in_state
 from bridge.forms.sbo import COMPARTMENT
+from bridge.model.components import Ligand
 from bridge.model.included_network import units_of
 from bridge.model.model import Model
-from bridge.model.steps import as_formula
 from converters.errors import abridged
 from converters.network import (
     NO_META,
@@ -25,10 +25,10 @@ from converters.network import (
 )
 from converters.network.definitions import depending_on, needed_by
 from converters.network.expression import (
+    ZERO,
     Expr,
     Num,
     Sym,
-    add,
     names_in,
     show,
 )
@@ -48,7 +48,7 @@ class Parts(NamedTuple):
 
 
 def network_from(
-    model: Model, parts: Parts, form: str, explanation: str, pure_numbers: Sequence[str]
+    model: Model, parts: Parts, form: str, explanation: str, hints: Sequence[tuple[Expr, Dimension]]
 ) -> Network:
     """A formula over other parameters becomes a rule, so that it follows them in every tool."""
     volume, infinite = model.volume_name, _unused_infinities(model, parts)
@@ -87,8 +87,8 @@ def network_from(
         meta=Meta(model.name, _notes(model, explanation, infinite)),
         source=source_text(model, form),
     )
-    unitless = [(Sym(name), NUMBER) for name in pure_numbers]
-    return with_dimensions(network, [*_hints(model, infinite), *unitless])
+    usable = [each for each in hints if infinite.isdisjoint(names_in(each[0]))]
+    return with_dimensions(network, [*_hints(model, infinite), *usable])
 
 
 def source_text(model: Model, form: str, has_names: bool = False) -> str:
@@ -119,13 +119,25 @@ def _hints(model: Model, left_out: set[str]) -> list[tuple[Expr, Dimension]]:
     return [(f, dimension) for f, dimension in hints if left_out.isdisjoint(names_in(f))]
 
 
+def _cost_of(ligand: Ligand, thermal: str) -> str:
+    free = show(ligand.free_fraction * Sym(f"[{ligand.species}]"))
+    standard = "" if ligand.standard == ZERO else f"{show(ligand.standard)} "
+    cost = f"{standard}-{' ' * bool(standard)}{thermal}*ln({free})"
+    return (
+        f"There, {ligand.symbol} = {cost} is the cost of taking one {ligand.species} from solution."
+    )
+
+
 def _notes(model: Model, explanation: str, infinite: set[str]) -> str:
     # A model's notes are plain text, and a network takes "<notes" at the start for markup.
     paragraphs = [" " * model.notes.startswith("<notes") + model.notes]
     for complex_ in model.complexes.values():
-        energy = show(add(as_formula(complex_, complex_.terms), *complex_.unexpanded))
+        stated = model.document.data["complexes"][complex_.name].get("energy", 0)
+        parts = stated.values() if isinstance(stated, Mapping) else [stated]
+        energy = " + ".join(" ".join(str(part).split()) for part in parts)
         if len(energy) < 4000:
             paragraphs.append(f"The free energy of {complex_.name}, in kcal/mol: {energy}")
+            paragraphs += [_cost_of(each, model.thermal_name) for each in complex_.ligands]
     if model.complexes:
         paragraphs.append(explanation)
     if driven := [step.name for each in model.complexes.values() for step in each.driven]:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 
 from bridge.forms.form import Form
+from bridge.forms.formulas import NARROW, in_state
 from bridge.forms.sbo import ENTITY, REVERSE_CONSTANT
 from bridge.model.components import Complex, Pattern, Process, Tally, Term
 from bridge.model.model import Model
@@ -16,7 +17,8 @@ from bridge.model.steps import DrivenStep, Step, as_formula, driven_steps_of, in
 from converters.errors import LimitError, UnsupportedError
 from converters.lowering.stochastic import check_whole
 from converters.network import MassAction, Meta, Observable, Species
-from converters.network.expression import ONE, ZERO, Expr, Num, Sym, add, mul, rewrite
+from converters.network.expression import ONE, ZERO, Expr, Num, Sym, add, mul, names_in, rewrite
+from converters.network.units import AMOUNT, CONCENTRATION, TIME, Dimension
 
 MAX_VARIABLES = 200_000
 """Over all copies."""
@@ -108,7 +110,9 @@ class VariablesForm(Form):
         for label, change, case in _cases(step):
             on, off = self.on_and_off(step, change, step.on, energy)
             forward = mul(
-                self.constant(f"k_on_{label}", on), case, _unless(complex_, step.blocked_after)
+                self.constant(f"k_on_{label}", on, owner=step.key),
+                case,
+                _unless(complex_, step.blocked_after),
             )
             reverse = mul(
                 self.constant(f"k_off_{label}", off, REVERSE_CONSTANT),
@@ -116,6 +120,7 @@ class VariablesForm(Form):
                 _unless(complex_, step.blocked_before),
             )
             taken, released = self.ligands_in(step, change)
+            self._note_unit(step.on, complex_, CONCENTRATION ** -sum(taken.values()) / TIME)
             for copy in self.copies[complex_.name]:
                 before, after = (
                     self._species_of(complex_, copy, side) for side in (step.before, step.after)
@@ -129,6 +134,7 @@ class VariablesForm(Form):
         complex_ = step.complex
         for label, change, case in _cases(step):
             used, made, constant = self.drive(step, change, step.on, label)
+            self._note_unit(step.on, complex_, CONCENTRATION**-step.driven.order / TIME)
             rate = mul(constant, case, _unless(complex_, step.blocked_after))
             for copy in self.copies[complex_.name] if rate != ZERO else ():
                 before, after = (
@@ -137,6 +143,14 @@ class VariablesForm(Form):
                 name = self.namer.fresh(f"{complex_.name}{_suffix(copy)}__{label}")
                 law = MassAction(_in_copy(rate, copy))
                 self.add_reaction(name, before | used, after | made, law)
+
+    def _note_unit(self, rate: Expr, complex_: Complex, unit: Dimension) -> None:
+        """A variable is a molecule here, and its unit must not end up in the constant's."""
+        variables = [name for name in names_in(rate) if name in complex_.on]
+        for ones in ([], variables, *([name] for name in variables[:NARROW])):
+            local = in_state(rate, complex_, frozenset(ones))
+            if all(name in self.model.parameters for name in names_in(local)):
+                self.hints[local] = unit
 
     def _species_of(
         self, complex_: Complex, copy: Mapping[str, str], side: Pattern
@@ -147,6 +161,10 @@ class VariablesForm(Form):
         }
 
     def add_process(self, process: Process, complex_: Complex) -> None:
+        order = process.order if process.mass_action else 0
+        self._note_unit(
+            process.law, complex_, (CONCENTRATION ** (1 - order) if order else AMOUNT) / TIME
+        )
         total = self.tally(Tally(complex_.name, process.law))
         self.add_reaction(
             process.name, process.reactants, process.products, self.law(process, total)
@@ -199,5 +217,12 @@ def _equals(
 
     It is Lagrange's polynomial, because GillesPy2 takes no conditions in a rate.
     """
-    count = as_formula(complex_, {term: Num(n) for term, n in terms.items()})
-    return mul(*((count - other) / (value - other) for other in sorted(others) if other != value))
+
+    def factor(other: int) -> Expr:
+        sign = 1 if value > other else -1
+        gap = {frozenset[str](): 0.0, **terms}
+        gap[frozenset()] -= other
+        top = as_formula(complex_, {term: Num(sign * n) for term, n in gap.items()})
+        return top / abs(value - other)
+
+    return mul(*(factor(other) for other in sorted(others) if other != value))

@@ -95,6 +95,18 @@ class Session:
             solver.getParameter("Max Internal Step Size").setUDblValue(max_step)
         return task
 
+    def set_up_steady_state(self, resolution: float) -> None:
+        """By integration alone: where the time course ends, which Newton's method need not find.
+
+        With rates as far apart as a complex's, that method also fails on most of its slow tries.
+        """
+        solver = self.data.getTask("Steady-State").getMethod()
+        solver.getParameter("Use Newton").setBoolValue(False)
+        solver.getParameter("Resolution").setUDblValue(resolution)
+        scan = self.data.getTask("Scan").getProblem()
+        scan.setSubtask(self.copasi.CTaskEnum.Task_steadyState)
+        scan.setContinueFromCurrentState(False)
+
     def take_laws_as_propensities(self) -> None:
         """Otherwise COPASI multiplies every law of 2 A by (A − 1)/A, mass action or not."""
         self.data.getModel().setModelType(self.copasi.CModel.ModelType_stochastic)

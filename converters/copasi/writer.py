@@ -13,6 +13,9 @@ from converters.network.expression import Expr
 from converters.network.transform import network_with
 from converters.sbml.writer import write_sbml
 
+_RESOLUTION = 1e-6
+"""Of a steady state. At COPASI's own 1e-9, the rounding of the fast rates is often larger."""
+
 
 def for_sbml(network: Network, may_run_ssa: bool, may_run_ode: bool) -> Network:
     refuse_unsupported(network)
@@ -38,6 +41,8 @@ def write_cps(network: Network, course: TimeCourse, title: str) -> str:
         absolute_tolerance(network, per_volume=True),
         safe_step(network, course.until) if course.method == "ode" else 0,
     )
+    if network.source:
+        session.set_up_steady_state(_RESOLUTION)
     warn_of_missed_jumps(network, TARGET, has_events=True)
     session.add_plot(title, course.outputs)
     return session.text()

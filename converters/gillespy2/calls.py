@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from converters.gillespy2.formulas import literal, text_of
-from converters.gillespy2.plan import Plan, PlannedEvent
+from converters.gillespy2.plan import Plan, PlannedEvent, PlannedReaction
 from converters.network.identifiers import plain
 
 
@@ -23,12 +23,11 @@ def additions(plan: Plan, with_events: bool = True) -> Iterator[tuple[str, Call]
     """(the model's method, what it adds)"""
     names = plan.names
     for name, value in plan.parameters.items():
-        yield (
-            "add_parameter",
-            Call("Parameter", {"name": names[name], "expression": literal(value)}),
-        )
+        # Always a number: GillesPy2 pastes the text into C++, where no other parameter is known.
+        arguments = {"name": names[name], "expression": literal(value)}
+        yield "add_parameter", Call("Parameter", arguments)
     for name, value in plan.species.items():
-        start: dict[str, Any] = (
+        initial: dict[str, Any] = (
             {"initial_value": round(value), "mode": "discrete"}
             if plan.discrete
             else {
@@ -37,24 +36,29 @@ def additions(plan: Plan, with_events: bool = True) -> Iterator[tuple[str, Call]
                 "allow_negative_populations": True,
             }
         )
-        yield "add_species", Call("Species", {"name": names[name], **start})
+        yield "add_species", Call("Species", {"name": names[name], **initial})
     for reaction in plan.reactions:
-        # Both laws are spelled out: GillesPy2's own mass action stops at two reactants.
-        arguments = {
-            "name": names[reaction.id],
-            "reactants": {names[name]: count for name, count in reaction.reactants.items()},
-            "products": {names[name]: count for name, count in reaction.products.items()},
-            "propensity_function": text_of(reaction.propensity, plan),
-        }
-        rate = text_of(reaction.rate, plan)
-        if rate != arguments["propensity_function"]:
-            arguments["ode_propensity_function"] = rate
-        yield "add_reaction", Call("Reaction", arguments)
+        yield "add_reaction", reaction_call(reaction, plan)
     for event in plan.events if with_events else ():
-        yield "add_event", _event(event, plan)
+        yield "add_event", event_call(event, plan)
 
 
-def _event(event: PlannedEvent, plan: Plan) -> Call:
+def reaction_call(reaction: PlannedReaction, plan: Plan) -> Call:
+    """Both laws are spelled out: GillesPy2's own mass action stops at two reactants."""
+    names = plan.names
+    arguments = {
+        "name": names[reaction.id],
+        "reactants": {names[name]: count for name, count in reaction.reactants.items()},
+        "products": {names[name]: count for name, count in reaction.products.items()},
+        "propensity_function": text_of(reaction.propensity, plan),
+    }
+    rate = text_of(reaction.rate, plan)
+    if rate != arguments["propensity_function"]:
+        arguments["ode_propensity_function"] = rate
+    return Call("Reaction", arguments)
+
+
+def event_call(event: PlannedEvent, plan: Plan) -> Call:
     trigger = Call(
         "EventTrigger", {"expression": f"t >= {literal(event.time)}", "initial_value": False}
     )

@@ -6,22 +6,30 @@ They ignore boundary species and compartments, and the SSA and ODE solvers take 
 import keyword
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from converters.errors import abridged, warn
+from converters.gillespy2.arithmetic import (
+    CONDITIONS,
+    with_powers_for_logarithms,
+    without_conditions,
+)
 from converters.lowering.constant_folding import ConstantFolder
 from converters.lowering.equations import Equations
 from converters.lowering.stochastic import directions, is_whole, ways_to_pick, whole_changes
 from converters.lowering.timed_events import firings
-from converters.network import MassAction, Reaction, amounts, counts
+from converters.network import MassAction, Network, Reaction, amounts, counts
 from converters.network.expression import (
     FUNCTIONS,
     NOW,
     ONE,
+    ZERO,
     Expr,
     Num,
     Op,
     Sym,
+    apply,
     at_time,
     mul,
     names_in,
@@ -34,7 +42,12 @@ from converters.network.identifiers import Namer, escape
 
 ARITHMETIC = frozenset({"add", "mul", "neg", "div", "pow", "exp", "abs", "time"})
 """What every solver can evaluate; the SSA and ODE solvers in Python know no other function."""
-_KNOWN = ARITHMETIC | set(FUNCTIONS) - {"factorial"}
+_KNOWN = ARITHMETIC | CONDITIONS | {"rem", "quotient"} | set(FUNCTIONS) - {"factorial"}
+_IN_NUMPY = _KNOWN - CONDITIONS - {"quotient"}
+CALLED = {"ln": "log", "rem": "fmod"}
+"""The functions that have another name in C."""
+LARGEST_COUNT = 2**31
+"""The C++ solvers hold a count in 32 bits, and one below zero comes out above this."""
 
 _RESERVED = frozenset({*keyword.kwlist, *dir(math), "t", "time", "vol", "abs", "round", "ln"})
 
@@ -71,18 +84,40 @@ class Plan:
     clock: str | None
     """A parameter for the time at which a run starts, where a rate depends on time: the solvers
     always count from 0."""
+    network: Network
+    starts: dict[str, Expr] = field(default_factory=dict)
+    """For an export: each species or parameter that starts at a formula of plain parameters."""
+    inputs: dict[str, float] = field(default_factory=dict)
+    """The plain parameters that only `starts` name."""
     only_ssa: str = ""
     """Why an ODE solver must not be used, if it must not."""
+    only_ode: str = ""
+    """Why whole molecules can't be counted, where the network itself would allow it."""
 
 
 def plan_of(equations: Equations, with_events: bool = True) -> Plan:
     """Without events, what they set stays a parameter, for a caller that applies them itself."""
-    return _Planner(equations).plan(with_events)
+    plan = _Planner(equations, with_events).plan()
+    large = [name for name, count in plan.species.items() if count >= LARGEST_COUNT]
+    if large and with_events and plan.discrete:
+        cause = (
+            f"GillesPy2 holds a count in 32 bits, and {abridged(large)} would wrap round, so this "
+            "model is for its ODE solvers alone"
+        )
+        warn(cause)
+        return replace(plan, discrete=False, only_ode=cause)
+    return plan
+
+
+def _truncated(node: Expr) -> Expr | None:
+    if isinstance(node, Op) and node.name == "quotient":
+        return Op("trunc", (rewrite(Op("div", node.args), _truncated),))
+    return None
 
 
 class _Planner:
-    def __init__(self, equations: Equations) -> None:
-        self.equations = equations
+    def __init__(self, equations: Equations, is_export: bool) -> None:
+        self.equations, self.is_export = equations, is_export
         source = equations.network
         self.namer = Namer(source.ids)
         self.folding = ConstantFolder(equations, "GillesPy2")
@@ -90,9 +125,13 @@ class _Planner:
         self.species = {name: None for name in equations.variables if name not in held}
         # A constant that is computed from other constants follows them.
         fixed = equations.starts.keys() - equations.changing
+        sizes = {each.id for each in source.compartments}
         self.written: dict[str, Expr] = {}
         for name, formula in equations.starts.items():
-            if name in fixed and names_in(formula) and fixed.issuperset(names_in(formula)):
+            names = names_in(formula)
+            # But a reservoir that is stated as a concentration keeps its name.
+            is_reservoir = name in held and sizes.issuperset(names)
+            if name in fixed and names and fixed.issuperset(names) and not is_reservoir:
                 self.written[name] = substitute(formula, self.written)
         self.formulas: dict[Expr, Expr] = {}
         self.totals = self._totals()
@@ -113,8 +152,23 @@ class _Planner:
                 found[each.id] = [name for term in terms for name in names_in(term)]
         return found
 
-    def plan(self, with_events: bool) -> Plan:
-        equations, initial = self.equations, self.equations.initial
+    def _starts(self, wanted: list[str]) -> dict[str, Expr]:
+        written: dict[str, Expr] = {}
+        for name, formula in self.equations.starts.items():
+            if names_in(formula) or name in self.species:
+                written[name] = substitute(at_time(formula, ZERO), written)
+        for total, members in self.totals.items():
+            parts = (written.get(n, Num(self.equations.initial[n])) for n in members)
+            written[total] = apply("add", *parts)
+        found = {
+            name: self.folding.within(written[name], _IN_NUMPY, "", start=True)
+            for name in wanted
+            if name in written
+        }
+        return {name: formula for name, formula in found.items() if names_in(formula)}
+
+    def plan(self) -> Plan:
+        equations, initial, with_events = self.equations, self.equations.initial, self.is_export
         reactions = [
             simple
             for reaction in equations.reactions
@@ -143,22 +197,29 @@ class _Planner:
             )
             for time, strict, _, event in (firings(equations, "GillesPy2") if with_events else ())
         ]
-        if with_events:  # otherwise it is for one run of ours, and no one can change it
-            self.folding.report()
         species = {name: initial[name] for name in self.species}
         species |= {total: sum(initial[n] for n in names) for total, names in self.totals.items()}
         used = {name for formula in self.formulas.values() for name in names_in(formula)}
         used |= equations.event_targets | set(equations.variables)
+        starts = {}
+        if self.is_export:  # otherwise it is for one run of ours, and no one can change it
+            starts = self._starts([*species, *(n for n in equations.starts if n in used)])
+            self.folding.report()
+        named = {name for formula in starts.values() for name in names_in(formula)}
+        inputs = {n: initial[n] for n in equations.starts if n in named - used}
         parameters = {n: initial[n] for n in equations.starts if n in used and n not in species}
         parameters |= {self.clock: 0.0} if timed else {}
         operators = {name for each in reactions for name in operators_in(each.rate)}
-        called = ["pow", "log" * ("ln" in operators), *operators.intersection(FUNCTIONS) - {"exp"}]
+        called = [
+            "pow",
+            *(CALLED.get(name, name) for name in operators - ARITHMETIC | operators & {"abs"}),
+        ]
 
         # GillesPy2 swaps names by plain text, so a parameter `p` would break `pow(`.
         def is_refused(name: str) -> bool:
             return name in _RESERVED or name.startswith("_") or any(name in f for f in called)
 
-        ids = [*species, *parameters, *(r.id for r in reactions), *(e.id for e in events)]
+        ids = [*species, *parameters, *inputs, *(r.id for r in reactions), *(e.id for e in events)]
         return Plan(
             equations.network.id,
             species,
@@ -169,18 +230,23 @@ class _Planner:
             operators,
             escape(ids, is_refused),
             self.clock if timed else None,
+            equations.network,
+            starts,
+            inputs,
         )
 
     def _simple(self, formula: Expr, place: str) -> Expr:
         if formula not in self.formulas:
             written = substitute(self.equations.inlined(formula), self.written)
-            known = self.folding.within(written, _KNOWN, place)
-            self.formulas[formula] = rewrite(known, self._portable)
+            known = self.folding.within(with_powers_for_logarithms(written), _KNOWN, place)
+            plain = without_conditions(rewrite(known, self._portable, tidy=True))
+            self.formulas[formula] = rewrite(plain, _truncated)
         return self.formulas[formula]
 
     def _portable(self, node: Expr) -> Expr | None:
         """Leave to the C++ solvers alone only the functions whose arguments change."""
-        if isinstance(node, Op) and node.name not in ARITHMETIC:
+        is_kept = ARITHMETIC | CONDITIONS if self.is_export else ARITHMETIC
+        if isinstance(node, Op) and node.name not in is_kept:
             changing = self.equations.changing.intersection(names_in(node))
             if not changing and "time" not in operators_in(node):
                 return self.folding.within(node, ARITHMETIC, "")

@@ -4,6 +4,7 @@ import math
 
 from converters.errors import warn
 from converters.gillespy2.plan import Plan, plan_of
+from converters.lowering.equations import refusal
 from converters.lowering.stochastic import noted_as_propensities
 from converters.network import (
     NO_META,
@@ -43,6 +44,8 @@ def _importable(plan: Plan, original: Network) -> Network:
         match expr:
             case Op("exp", (power,)):
                 return Op("pow", (Num(math.e), real(power)))
+            case Op("trunc" | "rem"):
+                raise refusal("GillesPy2's SBML importer", "a remainder", "--to gillespy2")
             case Op("add" | "mul" | "div" as name, args):
                 return Op(name, tuple(real(arg, index > 0) for index, arg in enumerate(args)))
             case Op(name, args):

@@ -9,16 +9,15 @@ import gillespy2
 
 from converters.errors import EngineError, warn
 from converters.gillespy2.builder import build
-from converters.gillespy2.plan import ARITHMETIC, plan_of
+from converters.gillespy2.functions import ode_solver
+from converters.gillespy2.plan import ARITHMETIC, LARGEST_COUNT, plan_of
 from converters.gillespy2.solving import has_compiler, run_from, ssa_solver
 from converters.lowering.equations import SBML_ENGINES, refusal
 from converters.lowering.solver import Segments, Series, Solver, Task
 from converters.lowering.solver_cache import kept
-from converters.lowering.switching import with_switches_as_factors
 from converters.lowering.tolerances import absolute_tolerance, first_step, relative_tolerance
 
 TARGET = "GillesPy2"
-_LARGEST_COUNT = 2**31
 
 
 class GillesPy2Simulator(Solver):
@@ -26,7 +25,6 @@ class GillesPy2Simulator(Solver):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self.network = with_switches_as_factors(self.network, self.schedule.timed)
         equations = self.equations()
         self._plan = plan = plan_of(equations, with_events=False)
         self._segments = Segments(self, equations, TARGET)
@@ -41,16 +39,14 @@ class GillesPy2Simulator(Solver):
         self._solver: Any = None
         gillespy2.log.setLevel(logging.ERROR)
         compiled = task.method == "ssa" and has_compiler()
-        for name in () if compiled else sorted(plan.operators - ARITHMETIC):
+        for name in () if compiled or task.method == "ode" else sorted(plan.operators - ARITHMETIC):
             raise refusal(
-                f"{TARGET}'s solver in Python", f"{name}() of a quantity that changes", SBML_ENGINES
+                f"{TARGET}'s SSA without g++", f"{name}() of a quantity that changes", SBML_ENGINES
             )
         if not plan.reactions:
             return
         if task.method == "ode":
-            self._solver = gillespy2.ODESolver(
-                build(replace(plan, discrete=False), with_events=False)
-            )
+            self._solver = ode_solver(build(replace(plan, discrete=False), with_events=False))
             return
         if not compiled:
             warn(
@@ -84,15 +80,12 @@ class GillesPy2Simulator(Solver):
                 if self.method == "ssa"
                 else {"integrator_options": self._settings}
             )
-            if (
-                self.method == "ssa"
-                and max(values[name] for name in plan.species) >= _LARGEST_COUNT
-            ):
+            if self.method == "ssa" and max(values[name] for name in plan.species) >= LARGEST_COUNT:
                 raise EngineError(f"{TARGET} holds a count in 32 bits, and this model's is larger")
             series = run_from(self._solver, named, float(end - start), points, **options)
             found = {name: series[plan.names[name]] for name in self._variables}
             for name, counts in found.items() if self.method == "ssa" else ():
-                if counts.max() >= _LARGEST_COUNT:
+                if counts.max() >= LARGEST_COUNT:
                     raise EngineError(
                         f"the count of {name!r} fell below zero or overflowed in {TARGET}"
                     )

@@ -1,13 +1,12 @@
 """A schedule's switches, set by events, for a solver that has events."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from converters.lowering.jumps import Schedule
 from converters.network import Assignment, Event, Network, Parameter
-from converters.network.expression import NOW, ONE, ZERO, Expr, Num, Op, Sym, rewrite
+from converters.network.expression import NOW, ONE, ZERO, Expr, Num, Op, Sym
 from converters.network.identifiers import Namer
-from converters.network.transform import network_with
 
 _NEVER = 1e300
 
@@ -63,28 +62,6 @@ def with_switches_free(schedule: Schedule) -> Network:
     assignments = tuple(Assignment(name, ZERO) for name in schedule.timed)
     marker = Event(Namer(network.ids).fresh("switching"), Op("false"), assignments)
     return replace(network, events=(*network.events, marker))
-
-
-def with_switches_as_factors(network: Network, switches: Collection[str]) -> Network:
-    """For a target that has no conditions: each choice by a switch, as a weighted sum."""
-
-    def weight(condition: Expr) -> Expr | None:
-        match condition:
-            case Op("gt", (Sym(name) as switch, Num(0.5))) if name in switches:
-                return switch
-        return None
-
-    def summed(node: Expr) -> Expr | None:
-        if not (isinstance(node, Op) and node.name == "piecewise" and len(node.args) % 2):
-            return weight(node)
-        first, *rest = node.args
-        if not rest:
-            return rewrite(first, summed)
-        on = weight(rest[0])
-        otherwise = Op("piecewise", tuple(rest[1:]))
-        return on and on * rewrite(first, summed) + (ONE - on) * rewrite(otherwise, summed)
-
-    return network_with(network, lambda f: rewrite(f, summed)) if switches else network
 
 
 def settings_of(schedule: Schedule) -> Iterator[tuple[float, str, float]]:

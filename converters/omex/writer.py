@@ -10,6 +10,8 @@ from converters.errors import InputError
 from converters.lowering.time_course import TimeCourse
 from converters.lowering.tolerances import absolute_tolerance, relative_tolerance
 from converters.network import Network
+from converters.network.identifiers import escape
+from converters.sbml.amount_readouts import amount_readouts
 
 _FORMATS = "http://identifiers.org/combine.specifications/"
 _TOML = "http://purl.org/NET/mediatypes/application/toml"
@@ -76,8 +78,10 @@ def _sedml(sbml: str, network: Network, course: TimeCourse) -> str:
     task.setModelReference(model.getId())
     task.setSimulationReference(simulation.getId())
     plot, report = named(document.createPlot2D(), "plot"), named(document.createReport(), "report")
-    lists = {each.id: "listOfSpecies/sbml:species" for each in network.species}
-    lists |= {each.id: "listOfCompartments/sbml:compartment" for each in network.compartments}
+    ids = escape(network.ids)
+    lists = {ids[each.id]: "listOfSpecies/sbml:species" for each in network.species}
+    lists |= {ids[each.id]: "listOfCompartments/sbml:compartment" for each in network.compartments}
+    readouts = {ids[species]: ids[name] for name, species in amount_readouts(network).items()}
     for index, name in enumerate(["time", *course.outputs]):
         generator = named(document.createDataGenerator(), f"data_{index}")
         generator.setName(name)
@@ -90,8 +94,9 @@ def _sedml(sbml: str, network: Network, course: TimeCourse) -> str:
         if index == 0:
             variable.setSymbol("urn:sedml:symbol:time")
             continue
-        kind = lists.get(name, "listOfParameters/sbml:parameter")
-        variable.setTarget(f"/sbml:sbml/sbml:model/sbml:{kind}[@id='{name}']")
+        target = readouts.get(name, name)
+        kind = lists.get(target, "listOfParameters/sbml:parameter")
+        variable.setTarget(f"/sbml:sbml/sbml:model/sbml:{kind}[@id='{target}']")
         curve = named(plot.createCurve(), f"curve_{index}")
         curve.setName(name)
         curve.setLogX(False)

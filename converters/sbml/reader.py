@@ -25,6 +25,7 @@ from converters.network import (
 from converters.network.expression import ONE, Expr, Num, Op, Sym, names_in, substitute
 from converters.network.identifiers import Namer
 from converters.network.transform import reaction_with
+from converters.sbml.amount_readouts import without_amount_readouts
 from converters.sbml.document import parse
 from converters.sbml.mathml import MathReader
 from converters.sbml.metadata import read_message, read_meta, take_source
@@ -50,7 +51,7 @@ def read_sbml(text: str, path: Path | None = None) -> Network:
             f"{path or 'SBML'}: the kinetic law of {abridged(others, 3)} states units other than "
             "the model's; as in libRoadRunner and COPASI, its value is not converted"
         )
-    return network
+    return without_amount_readouts(network)
 
 
 class _Reader:

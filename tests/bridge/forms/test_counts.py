@@ -79,8 +79,7 @@ def test_haemoglobin_in_pysb():
 
 def test_haemoglobin_in_gillespy2(tmp_path):
     model = allosteric(fixed=True, copies=100)
-    with pytest.warns(BridgeWarning, match="GillesPy2 lacks a function that takes K_R, L, c"):
-        bridge.save(model, tmp_path / "m.py", to="gillespy2", form="counts")
+    bridge.save(model, tmp_path / "m.py", to="gillespy2", form="counts")
     found = runpy.run_path(str(tmp_path / "m.py"))["simulate"](1, 2, 1, "ode")
     held = sum(n * found[f"Hb{t}_{n}a"][-1] for n in range(1, 5) for t in ("", "_T"))
     assert held / 400 == pytest.approx(0.979685, abs=1e-6)

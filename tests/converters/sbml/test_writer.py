@@ -36,6 +36,10 @@ FEWER = {"ring": {"N": 3}, "haemoglobin": {"Hb": 2, "O2": 9}, "proofreading": {"
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_libsbml_finds_nothing_not_even_in_the_units(name, form):
     model = bridge.load(name).with_values(FEWER.get(name))
+    if form == "variables" and model.assembled:
+        with pytest.raises(bridge.UnsupportedError, match="which copy is bound to which"):
+            bridge.to_sbml(model, form)
+        return
     assert complaints(bridge.to_sbml(model, form)) == []
     level_2 = bridge.to_sbml(model, form, level=2)
     assert 'level="2" version="4"' in level_2
@@ -62,7 +66,7 @@ def test_names_terms_and_notes():
     assert (model.getSubstanceUnits(), model.getNumEvents()) == ("item", 1)
     assert model.getSpecies("DNA_r1_L").getName() == "DNA(r1, L)"
     assert model.getReaction("DNA_empty__r1_on").getSBOTermID() == "SBO:0000177"
-    assert "e_O*r1*r2*l1*l2*L" in model.getNotesString()
+    assert "(c_L + e_T*r3*l3 + e_O*r1*r2*l1*l2)*L" in model.getNotesString()
     assert all(model.getParameter(name) for name in ("c_L", "k_deg", "P_RM", "r3"))
 
 
