@@ -3,6 +3,8 @@
 import contextlib
 import difflib
 import importlib
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
@@ -43,10 +45,18 @@ class BridgeWarning(UserWarning):
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
+def _depth_of_the_caller() -> int:
+    """A warning points at the user's own line, and shows none of ours in their notebook."""
+    frames = traceback.walk_stack(sys._getframe(1))
+    modules = (str(frame.f_globals.get("__name__")) for frame, _ in frames)
+    ours = [n for n, name in enumerate(modules) if name.startswith(("bridge.", "converters."))]
+    return ours[-1] + 2
+
+
 def warn(message: str) -> None:
     collected = _collected.get()
     if collected is None:
-        warnings.warn(message, BridgeWarning, stacklevel=3)
+        warnings.warn(message, BridgeWarning, stacklevel=_depth_of_the_caller())
     else:
         collected.append(message)
 

@@ -17,7 +17,6 @@ MANY_MOLECULES = 1000
 """The noise of such a count is about 3% of it."""
 _FIRST_WORD, _LONGEST_SILENCE = 2.0, 60.0
 """In seconds."""
-_FASTER = "`--method ode` gives the mean without the noise, and far sooner"
 
 _gauges: dict[str, "Gauge"] = {}
 """By each study's token. A forked worker inherits them; any other has none."""
@@ -26,8 +25,11 @@ _gauges: dict[str, "Gauge"] = {}
 class Commentary:
     """A `Progress` that also hears of a run under way, and says a line when there is a wait."""
 
-    def __init__(self, label: str, clock: Callable[[], float] = time.monotonic) -> None:
-        self.label, self._clock = label, clock
+    def __init__(
+        self, label: str, clock: Callable[[], float] = time.monotonic, ode: str = "--method ode"
+    ) -> None:
+        """`ode` is how this person would ask for that method."""
+        self.label, self._clock, self.ode = label, clock, ode
         self._first: tuple[float, float] | None = None
         """When the run was first heard of, and its share by then. Compiling came before."""
         self._next = _FIRST_WORD
@@ -68,7 +70,8 @@ def _in_words(seconds: float) -> str:
 
 def for_a_person(label: str) -> Commentary | None:
     """In a notebook or at Python's prompt. A script is left in peace."""
-    return Commentary(label) if "ipykernel" in sys.modules or hasattr(sys, "ps1") else None
+    is_watching = "ipykernel" in sys.modules or hasattr(sys, "ps1")
+    return Commentary(label, ode='method="ode"') if is_watching else None
 
 
 def advise_on_ssa(commentary: Commentary, model: Model, was_asked_for: bool) -> None:
@@ -78,10 +81,11 @@ def advise_on_ssa(commentary: Commentary, model: Model, was_asked_for: bool) -> 
     counts = {name: n for name, n in model.initial_amounts().items() if name not in reservoirs}
     counts |= {name: model.copies(each) for name, each in model.complexes.items()}
     name, most = max(counts.items(), key=lambda item: item[1], default=("", 0))
+    faster = f"`{commentary.ode}` leaves out the noise, and is far quicker"
     if most >= MANY_MOLECULES and not was_asked_for:
-        commentary.say(f"SSA follows each of the {most:,.0f} molecules of {name}; {_FASTER}")
+        commentary.say(f"SSA follows each of the {most:,.0f} molecules of {name}; {faster}")
     else:
-        commentary.advice = f"SSA follows every reaction; {_FASTER}"
+        commentary.advice = f"SSA follows every reaction; {faster}"
 
 
 class Gauge:

@@ -35,7 +35,7 @@ from converters.errors import abridged
 
 _COLOURS = ("C0", "C2", "C4", "C5", "C9", "C6", "C8")
 """Orange is for driven steps, and red for exclusion."""
-_SHADES = ("0.45", "#f0cf8a", "white", "#a9d3ab", "#d9b8dd")
+_SHADES = ("#f0cf8a", "white", "#a9d3ab", "#d9b8dd")
 
 
 def shape_graph(model: Model, complex_: Complex, shape: Shape) -> Sketch:
@@ -46,7 +46,7 @@ def shape_graph(model: Model, complex_: Complex, shape: Shape) -> Sketch:
         families.setdefault(member.family, []).append(name)
     hubs = [name for name in shape.at if name not in shape.members]
     is_named_inside = shape.labels[0].angle is None
-    shades = [VARIABLE] * is_named_inside + [*_SHADES] * len(families)
+    shades = [VARIABLE if is_named_inside else "0.45", *_SHADES * len(families)]
     driven = {name for step in complex_.driven for name in step.sets.variables}
     points = [
         *shape.at.values(),

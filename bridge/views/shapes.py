@@ -14,7 +14,7 @@ from bridge.views.short_forms import Member, members_of, stated_forbidden
 from bridge.views.sketches import cut, size_of
 from converters.lowering.solver import Series
 
-_FEWEST_SUBUNITS = 10
+_FEWEST_SITES, _FEWEST_SUBUNITS = 10, 5
 _REACH = 3
 """The furthest neighbour along a ring that still leaves it a ring."""
 _MOST_HUBS = 4
@@ -73,10 +73,12 @@ def _in_rows(graph: Any, members: Mapping[str, Member]) -> Shape | None:
         for a, b in graph.edges
         if a in members and b in members
     ]
-    is_local = all(min(span, count - span) <= _REACH for span in spans)
-    if count < _FEWEST_SUBUNITS or len(hubs) > _MOST_HUBS or not is_local:
+    reach = min(_REACH, (count - 1) // 3)  # in a small ring, every site is near every other
+    is_large = len(members) >= _FEWEST_SITES and count >= _FEWEST_SUBUNITS
+    is_local = all(min(span, count - span) <= reach for span in spans)
+    if not (is_large and is_local and len(hubs) <= _MOST_HUBS):
         return None
-    kind = "ring" if max(spans, default=0) > _REACH else "chain" if any(spans) else "set"
+    kind = "ring" if max(spans, default=0) > reach else "chain" if any(spans) else "set"
     if kind == "chain" and count <= _LONGEST_LINE and not hubs:
         outward, pitch = np.tile([0.0, 1.0], (count, 1)), _PITCH
         first = np.transpose([pitch * np.arange(count), np.zeros(count)])
@@ -108,7 +110,7 @@ def _in_rows(graph: Any, members: Mapping[str, Member]) -> Shape | None:
 
 def _lattice(graph: Any, members: Mapping[str, Member]) -> Shape | None:
     """Only a layout in which all bonds come out about as long shows anything."""
-    if not (_FEWEST_SUBUNITS <= len(members) == len(graph) <= _LARGEST_LATTICE):
+    if not (_FEWEST_SITES <= len(members) == len(graph) <= _LARGEST_LATTICE):
         return None
     if not (nx.is_connected(graph) and nx.is_planar(graph)):
         return None

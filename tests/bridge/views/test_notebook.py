@@ -45,6 +45,12 @@ def test_a_summary_is_still_a_string():
     assert summary.splitlines() == repr(summary).splitlines()
 
 
+def test_a_warning_points_at_the_users_line():
+    with pytest.warns(bridge.BridgeWarning, match="depleted") as said:
+        bridge.equilibrium("haemoglobin")
+    assert [each.filename for each in said] == [__file__]
+
+
 @pytest.mark.parametrize(
     ("model", "formula"),
     [
