@@ -18,11 +18,14 @@ from bridge.steady.dependence import Dependence
 from bridge.steady.points import Mask, NotApplicableError
 from bridge.steady.rates import Flow
 from bridge.steady.readings import Readings
+from bridge.steady.steepness import Steepness
 from converters.network.expression import Sym, factors_of, product_of
 
 GRID = np.log(np.geomspace(1e-20, 10, 8 * 21 + 1))
 """ln of the concentrations, in mol/L, at which a loop is tried."""
 _FINER = 8
+_STEEPEST = 7
+"""The highest power of a species at which a peak still shows in the samples beside it."""
 
 
 class _Budget(NamedTuple):
@@ -46,8 +49,10 @@ class Outcome(NamedTuple):
 
 
 class Circuit:
-    def __init__(self, species: Sequence[str], flows: Sequence[Flow], needs: Dependence) -> None:
-        self.species, self._needs = species, needs
+    def __init__(
+        self, species: Sequence[str], flows: Sequence[Flow], needs: Dependence, steepness: Steepness
+    ) -> None:
+        self.species, self._needs, self._steepness = species, needs, steepness
         self._flows = {n: [each for each in flows if each.changes.get(n)] for n in species}
         self._inputs = {
             name: set().union(*(needs(each.rate) for each in own))
@@ -143,16 +148,21 @@ class Circuit:
         """The cut species' amount, and whether that is the only root."""
         from scipy.optimize.elementwise import find_root
 
+        assert block.cut is not None
+
         def sampled(logs: Table) -> Table:
             return self._surplus(readings, block, omega * np.exp(logs)[:, None] * np.ones(size))
 
+        steepest = np.zeros(size)
+        for rate, _ in (each for n in (block.cut, *block.following) for each in self._flows[n]):
+            steepest = np.maximum(steepest, self._steepness.of(rate, readings))
         surplus = sampled(GRID)
         cell = np.clip((surplus > 0).sum(axis=0), 1, len(GRID) - 1)
-        is_only = _crosses_once(surplus)
+        is_only = _crosses_once(surplus) & (steepest <= _STEEPEST)
         if not is_only.all():  # a closer look may straighten a bend
             shifts = np.arange(1, _FINER) * (GRID[1] - GRID[0]) / _FINER
             finer = np.stack([surplus, *(sampled(GRID + each) for each in shifts)], axis=1)
-            is_only = _crosses_once(finer.reshape(-1, size))
+            is_only = _crosses_once(finer.reshape(-1, size)) & (steepest <= _STEEPEST * _FINER)
         is_only &= sampled(np.array([-np.inf]))[0] > 0  # or else a start at 0 would stay there
         logs = GRID[cell]
 

@@ -4,9 +4,7 @@ from collections.abc import Collection, Mapping
 
 from bridge.model.components import Readout
 from bridge.model.model import Model
-from converters.network.expression import Expr, Op, names_in, walk
-
-_SMOOTH = {"add", "neg", "mul", "div", "pow", "exp", "ln", "log10"}
+from converters.network.expression import names_in
 
 
 class Dependence:
@@ -35,19 +33,3 @@ class Dependence:
     def _of(self, names: Collection[str]) -> set[str]:
         inner = (self(self._readouts[name]) for name in names if name in self._readouts)
         return self._species.intersection(names).union(*inner)
-
-    def is_smooth(self, readout: Readout) -> bool:
-        """Whether it has no step or kink in a species, which could hide between two samples."""
-        if any(self(Readout(part, readout.tallies)) for part in _rough_parts(readout.formula)):
-            return False
-        names = set(names_in(readout.formula))
-        for tally in readout.tallies.values():
-            own = self._complexes[tally.complex].on.keys()
-            if any(self._of(names_in(part).keys() - own) for part in _rough_parts(tally.formula)):
-                return False
-            names |= names_in(tally.formula).keys() - own
-        return all(self.is_smooth(self._readouts[name]) for name in names & self._readouts.keys())
-
-
-def _rough_parts(formula: Expr) -> list[Expr]:
-    return [node for node in walk(formula) if isinstance(node, Op) and node.name not in _SMOOTH]

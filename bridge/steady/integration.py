@@ -14,7 +14,8 @@ from bridge.forms.variables import ONLY_SSA
 from bridge.model.components import Readout, Tally
 from bridge.steady.columns import Columns, rate_name
 from bridge.steady.equal_sites import Exchanges
-from bridge.steady.general import NoSteadyStateError, steady_state_of
+from bridge.steady.general import NoSteadyStateError
+from bridge.steady.general.nearby import SteadyStates
 from bridge.steady.points import Answer, Points, Variation, entry
 from converters.errors import UnsupportedError
 from converters.network import Network
@@ -25,7 +26,7 @@ from converters.network.expression import ZERO, Expr, Sym, add, names_in, substi
 class Integration:
     at_once = 1 << 12
 
-    def __init__(self, variation: Variation, columns: Columns) -> None:
+    def __init__(self, variation: Variation, columns: Columns, nudged: Collection[str]) -> None:
         self._model = model = variation.model
         if is_variables_form(model.host):
             raise UnsupportedError(f"the variables form has no ODE to come to rest. {ONLY_SSA}")
@@ -43,6 +44,8 @@ class Integration:
             for name, each in model.complexes.items()
             if name in variation.varied
         }
+        self._nudged = {self._copies.get(name, name) for name in nudged}
+        self._earlier: dict[tuple[float, ...], SteadyStates] = {}
 
     def _in_species(self, readout: Readout) -> Expr:
         def total(tally: Tally) -> Expr:
@@ -75,15 +78,21 @@ class Integration:
     def solve(self, points: Points) -> Answer:
         values = {name: np.full(points.size, np.nan) for name in self._formulas}
         gaps: dict[int, Exception] = {}
+        ends: dict[tuple[float, ...], SteadyStates] = {}
         for point in range(points.size):
-            ode = self._system.at(points.at(point, self._varied) | self._starts(points, point))
+            given = points.at(point, self._varied) | self._starts(points, point)
+            ode = self._system.at(given)
+            held = tuple(value for name, value in given.items() if name not in self._nudged)
+            if held not in ends or not self._nudged:
+                ends[held] = SteadyStates(self._read, self._earlier.get(held))
             try:
-                state = steady_state_of(ode, outputs=self._read)
+                state = ends[held].at(np.array([*given.values()]), ode)
             except NoSteadyStateError as error:
                 gaps[point] = error
                 continue
             for name, formula in self._formulas.items():
                 values[name][point] = ode.value(formula, state)
+        self._earlier = ends if self._nudged else {}
         return Answer(values, np.ones(points.size, dtype=bool), gaps)
 
     def _starts(self, points: Points, point: int) -> dict[str, float]:

@@ -18,6 +18,7 @@ from bridge.steady.points import Answer, Mask, NotApplicableError, Points, Varia
 from bridge.steady.pools import Pools, Population
 from bridge.steady.rates import flows_of, total_of
 from bridge.steady.readings import Follower, Readings
+from bridge.steady.steepness import Steepness
 from bridge.steady.weights import Listed, weights_of
 from bridge.thermodynamics.averages import logarithm
 from converters.network.expression import Sym, Values, evaluate
@@ -50,7 +51,7 @@ class Shortcut:
         free = [name for name, pool in model.species.items() if not pool.fixed]
         made = [name for name in free if any(each.changes.get(name) for each in flows)]
         needs = Dependence(model, self._readouts, made)
-        self._circuit = Circuit(made, flows, needs)
+        self._circuit = Circuit(made, flows, needs, Steepness(model, self._readouts, needs))
         self._sort_complexes(needs.bound, set(free).difference(made), by_rates)
         self._read = set().union(*(needs(Readout(f, {})) for f in columns.formulas.values()))
         # Two species that one complex binds act on each other for a time, though not at the end.
@@ -60,7 +61,6 @@ class Shortcut:
             assembled
             or not all(isinstance(each, Listed) for each in weights)
             or any(each.is_counted for each in self._chains.values())
-            or not all(needs.is_smooth(each.rate) for each in flows)
         ):
             raise NotApplicableError
         cells = sum(each.cells for each in [*weights, *self._chains.values()]) + 1

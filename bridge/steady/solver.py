@@ -46,7 +46,8 @@ class SteadySolver:
     """Where the ODE ends from the initial state, for many values of the `varied` names.
 
     They are what `with_values` takes. A parameter's number is in the units of `model.values`; that
-    of a species or a complex is an amount, or mol/L if its name is in `molar`.
+    of a species or a complex is an amount, or mol/L if its name is in `molar`. Points that differ
+    only a little, and only in the `nudged` names, are a finite difference: they share their branch.
     """
 
     def __init__(
@@ -58,9 +59,10 @@ class SteadySolver:
         molar: Collection[str] = (),
         fluxes: bool = False,
         units: str | None = None,
+        nudged: Collection[str] = (),
     ) -> None:
         self._inputs = Inputs(model, varied, molar)
-        self._asked = outputs, fluxes, units
+        self._asked = outputs, fluxes, units, nudged
         self._shapes: dict[tuple[float | None, ...], _Shape] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -140,6 +142,7 @@ class _Shape:
         outputs: Sequence[str] | None,
         fluxes: bool,
         units: str | None,
+        nudged: Collection[str],
     ) -> None:
         model.check_dimensions()
         check_kinetics(model)
@@ -148,7 +151,7 @@ class _Shape:
         self._makers: list[Callable[[], _Method]] = [
             lambda: Shortcut(variation, columns, by_rates=False),
             lambda: Shortcut(variation, columns, by_rates=True),
-            lambda: _integration(variation, columns),
+            lambda: _integration(variation, columns, nudged),
         ]
         self._made: dict[int, _Method | None] = {}
 
@@ -190,7 +193,7 @@ class _Shape:
         return [each for half in halves for each in self._answers(method, given, half)]
 
 
-def _integration(variation: Variation, columns: Columns) -> _Method:
+def _integration(variation: Variation, columns: Columns, nudged: Collection[str]) -> _Method:
     from bridge.steady.integration import Integration  # SciPy's integrators are slow to load
 
-    return Integration(variation, columns)
+    return Integration(variation, columns, nudged)

@@ -53,7 +53,7 @@ def long_run(path, model, tolerance):
 
 
 def tail(series):
-    """What is still to come of a value that nears its limit as a power of time, by Aitken's rule."""
+    """What is to come of a value that nears its limit as a power of time, by Aitken's rule."""
     first, second = np.diff(series[-3:, -1])
     return second**2 / (first - second) if 0 < second * np.sign(first) < 0.9 * abs(first) else 0
 

@@ -69,6 +69,13 @@ class History:
         shrinks = last.high - last.low < 0.95 * (before.high - before.low)
         return bool(self._swinging().any() and shrinks[self._swinging()].all())
 
+    def dies_within(self, doublings: float) -> bool:
+        """Whether the swing will be gone, if it falls exponentially. At a Hopf point it doesn't."""
+        (before, last), swinging = self._windows[-2:], self._swinging()
+        swing, size = (last.high - last.low)[swinging], self._path.peak[swinging]
+        ratio = swing / (before.high - before.low)[swinging]
+        return self.is_damped and bool((swing * ratio ** (2 * 2**doublings) < 1e-5 * size).all())
+
     def check_oscillation(self) -> None:
         """It lasts if its range is as it was, and nothing that could end it is drifting."""
         swinging, path = self._swinging(), self._path

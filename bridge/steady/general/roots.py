@@ -12,6 +12,8 @@ from converters.lowering.solver import Series
 
 CLOSE = 1e-5
 """Relative. From this near, the linear terms decide where the path goes."""
+_ARRIVED = 1e-8
+"""Along a continuum of steady states only the path can say where it ends, so it goes this near."""
 _GONE = 1e-10
 """Of its largest value: a variable that is on its way to 0 is close to it from here."""
 _REACH = 100
@@ -65,6 +67,8 @@ def _root_beside(path: Path) -> Root | None:
             return None
     rest = _Equations(flow, root, atol, ~is_zero)
     rates, neutral = rest.eigenvalues(root, shift)
+    if (neutral or is_zero.any()) and not is_near(x, root, slack, _ARRIVED):
+        return None
     # With a mode that has not relaxed, any imbalance beyond rounding is a slow transient.
     if not rest.imbalance(root) <= (1e-13 if neutral else 1e-9):
         return None

@@ -79,10 +79,10 @@ def _followed(path: Path, not_before: float) -> Series:
     mark = release = 0.0
     try:
         while path.time < _HORIZON:
-            if path.steps > _MOST_STEPS and (
-                path.steps > _MOST_DAMPED_STEPS or not history.is_damped
-            ):
-                raise history.verdict(f"{path.steps - 1:,} steps of the solver")
+            if path.steps and not path.steps % _MOST_STEPS:
+                left = math.log2(_MOST_DAMPED_STEPS / path.steps)
+                if left <= 0 or not history.dies_within(left):
+                    raise history.verdict(f"{path.steps:,} steps of the solver")
             path.step()
             history.note()
             if path.peak.max() > bound:

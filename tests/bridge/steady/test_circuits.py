@@ -71,6 +71,24 @@ def test_a_switch_takes_the_branch_of_its_whole_initial_state(off, start, is_on)
     assert (assert_ends_there(switch(off, **start), 1e5)["X"] > 100) == is_on
 
 
+@pytest.mark.parametrize(
+    "peak",
+    [
+        "exp(-(X - 500)^2/50)",
+        "1/(1 + ((X - 500)/3)^2)",
+        "1/(1 + ((X + minus)/3)^2)",
+        "4/((X/500)^n + 2 + (500/(X + 1e-9))^n)",
+    ],
+)
+def test_a_narrow_peak_in_a_rate_holds_the_species_below_the_far_root(peak):
+    reactions = {
+        "turnover": {"equation": "<-> X", "k": [1000, 1]},
+        "trap": {"equation": "X ->", "rate": f"900*({peak})"},
+    }
+    model = bridge.Model(parameters={"minus": -500, "n": 40}, species={"X": 0}, reactions=reactions)
+    assert 450 < assert_ends_there(model, 100)["X"] < 500
+
+
 def test_a_gene_that_needs_its_own_protein_stays_off_without_it():
     found = bridge.steady_state(gene("s", 1, 100, 10, 400), "X=0,1")
     np.testing.assert_allclose(found["X"], [0, 300], rtol=1e-8, atol=1e-12)

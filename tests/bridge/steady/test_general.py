@@ -103,6 +103,10 @@ def test_a_continuum_keeps_what_the_path_left():
     )
 
 
+def test_a_slow_tail_is_followed_along_a_continuum():
+    assert end({"x": "-x^1.5", "y": "x/2"}, x=1, y=0) == close({"x": 0, "y": 1})
+
+
 def test_a_total_that_the_stoichiometry_does_not_show():
     found = end({"x": "2*(y - 3*x)", "y": "3*x - y"}, x=7, y=0)
     assert found == close({"x": 1, "y": 3})
@@ -143,6 +147,12 @@ def test_a_damped_oscillation_ends():
 def test_oscillation(rates, starts):
     with pytest.raises(OscillationError, match=r"no steady state: [xyz] (still )?oscillates"):
         end(rates, **starts)
+
+
+@long
+def test_a_hopf_point_is_given_up_early():
+    with pytest.raises(NoSteadyStateError, match="had not settled .* after 100,000 steps"):
+        end(BRUSSELATOR, x=0, y=0, a=1, b=2)
 
 
 def test_an_oscillation_that_runs_out_of_fuel_ends():
