@@ -13,6 +13,7 @@ from bridge.fitting.problem import Array
 from bridge.model.model import Model
 from bridge.steady.inputs import Inputs
 from bridge.steady.points import Variation, entry
+from converters.errors import LimitError
 from converters.network.identifiers import Namer
 
 PRECISION = 1e-7
@@ -47,7 +48,13 @@ class Courses:
 
 
 def _ode_of(model: Model) -> OdeSystem:
-    return OdeSystem(network_to_run(model, "ode", None))
+    try:
+        return OdeSystem(network_to_run(model, "ode", None))
+    except LimitError as error:
+        raise LimitError(
+            "a time course needs an ODE, with a species for each state; steady states may still "
+            f"be fitted. {error}"
+        ) from None
 
 
 class _Shape:

@@ -90,7 +90,7 @@ class Predictor:
         from bridge.steady import SteadySolver
 
         return SteadySolver(
-            self.model, varied=self._varied, outputs=self._outputs, molar=self._molar
+            self.model, self._varied, self._outputs, molar=self._molar, nudged=self.free
         )
 
     @cached_property

@@ -64,8 +64,8 @@ def export_problem(
         raise InputError("--until is the time of a steady state here, and the data have none")
     if unbounded := [p.name for p in parameters if math.isinf(p.upper - p.lower)]:
         advice.append(
-            f"PEtab needs bounds, so those of {abridged(unbounded)} allow a {FOLD:,.0f}-fold change "
-            "in a constant. For others, give --bounds."
+            f"PEtab needs bounds, so those of {abridged(unbounded)} allow a {FOLD:,.0f}-fold "
+            "change in a constant. For others, give --bounds."
         )
     warn_of_missed_jumps(problem.network, "another tool", has_events=True)
     sources = [*inputs, *model.document.files, *filter(None, [measurements.path])]

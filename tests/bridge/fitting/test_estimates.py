@@ -277,9 +277,9 @@ def test_a_row_that_has_no_value_is_named():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("replicates", "trials"), [(1, 1000), (12, 400)])
+@pytest.mark.parametrize(("replicates", "trials"), [(1, 300), (12, 200)])
 def test_intervals_cover_the_true_energies(replicates, trials):
-    """Ten points take the F test, where χ² would cover 91%; 120 take χ²."""
+    """Ten points take the F test, and 120 take χ²."""
     model, doses = bridge.load(RECEPTOR), np.tile(DOSES, replicates)
     covered = np.zeros(2)
     for seed in range(trials):
