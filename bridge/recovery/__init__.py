@@ -18,6 +18,7 @@ from converters.errors import BridgeError, abridged, warn
 from converters.gc_pause import gc_paused
 
 _MOST_REASONS = 5
+_UNITS = "Energies are in kcal/mol, for a standard state of 1 M. The on rate of a binding is per M."
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ class Recovery:
         if self.origin != "structure":
             return ""
         lines = ["Recovered by gibbsbridge from a reaction network's structure and constants."]
+        lines += [_UNITS] * bool(self.model.complexes)
         return "\n".join(lines + [line[0].upper() + line[1:] for line in self.changes_in_words()])
 
     def __str__(self) -> str:
@@ -92,7 +94,7 @@ class Recovery:
             f"{each['name']}: {len(each['variables'])} variable(s), {each['states']} states, "
             f"{each['terms']} term(s)"
             + f", {each.get('driven')} driven step(s)" * ("driven" in each)
-            + f"; binds {', '.join(each['ligands'])}" * bool(each["ligands"])
+            + _partners(each)
             for each in self.to_dict()["complexes"]
         ] or [f"No complex was found in {self.model.name}."]
         lines += [f"  {why[0].upper()}{why[1:]}." for why in self.reasons[:_MOST_REASONS]]
@@ -108,6 +110,15 @@ class Recovery:
             self.model.host is not None
         )
         return "\n".join(lines + self.changes_in_words())
+
+
+def _partners(complex_: dict[str, Any]) -> str:
+    own = complex_["name"]
+    bound = [name for name in complex_["ligands"] if name != own]
+    sites = [site for site, guest in complex_.get("guests", {}).items() if guest == own]
+    return f"; binds {', '.join(bound)}" * bool(bound) + "".join(
+        f"; pairs through {site}" for site in sites
+    )
 
 
 @gc_paused()

@@ -263,7 +263,7 @@ class Encoded:
             parts[f"forbidden_{index}"] = show(
                 mul(Num(math.inf), literals(self.variables, pattern))
             )
-        whole = " + ".join(parts.values()) or "0"
+        whole = " + ".join(parts.values()).replace("+ -", "- ") or "0"
         return whole if len(whole) <= 85 else parts
 
     def _on(self, label: str, mask: int, edges: Sequence[Edge]) -> str:
@@ -284,11 +284,7 @@ class Encoded:
         )
 
     def rate(self, name: str, states: States, values: Table) -> str:
-        return show(
-            rate_formula(
-                states, values, self.variables, lambda value: self.draft.rate_constant(name, value)
-            )
-        )
+        return show(rate_formula(states, values, self.variables, self.draft.constants(name)))
 
     def _transitions(self, mask: int) -> list[dict[str, Any]]:
         groups: dict[int, list[Edge]] = {}

@@ -133,30 +133,33 @@ def model_of(
         )
 
 
-def _spare(facts: Facts, assemblies: Sequence[Assembled]) -> set[str]:
-    """The constants that only the assemblies' steps need, such as a BNGL model's `phi`."""
-    if not assemblies:
+def _spare(facts: Facts, steps: set[str], needed: set[str]) -> set[str]:
+    """The constants that only these steps need, such as `k_on_a` or a BNGL model's `phi`."""
+    if not steps:
         return set()
-    steps = {name for each in assemblies for pair in each.pairs for name in pair.ids}
     draft = Draft(facts, DEFAULT_VOLUME)
     draft.absorbed |= steps
+    draft.needed |= needed
     return {each.id for each in facts.network.parameters} - set(leftover(draft, set()).ids)
 
 
 def _drafted(
     facts: Facts, candidates: Sequence[Candidate], assemblies: Sequence[Assembled], included: bool
 ) -> Model:
-    draft = Draft(
-        facts, _volume(facts, candidates, assemblies, included), _spare(facts, assemblies)
-    )
+    pairs = [edge.pair for each in candidates for edge in each.edges]
+    pairs += [pair for each in assemblies for pair in each.pairs]
+    steps = {name for pair in pairs for name in pair.ids}.union(*(c.others for c in candidates))
+    formulas = [arc.formula for each in candidates for arc in each.arcs if arc.formula]
+    needed = {name for formula in formulas for name in names_in(formula)}
+    volume = _volume(facts, candidates, assemblies, included)
+    draft = Draft(facts, volume, _spare(facts, steps, needed))
+    draft.absorbed |= steps
+    draft.needed |= needed
     if math.isnan(draft.omega):
         raise NotAComplexError("the network's species have different units of amount")
     tables: dict[str, Any] = {"complexes": {}, "reactions": {}, "observables": {}}
-    formulas = [arc.formula for each in candidates for arc in each.arcs if arc.formula]
-    draft.needed.update(name for formula in formulas for name in names_in(formula))
     states = {name for group in (candidates, assemblies) for each in group for name in each.states}
     for assembled in assemblies:
-        draft.absorbed.update(name for pair in assembled.pairs for name in pair.ids)
         written = Tables(assembled, draft)
         reactions = Reactions(written, states)
         tables["complexes"] |= written.complexes(reactions.newborn)
@@ -164,8 +167,6 @@ def _drafted(
         tables["observables"] |= observables(written)
     for candidate in candidates:
         encoded = Encoded(candidate, draft)
-        draft.absorbed |= candidate.others
-        draft.absorbed.update(name for edge in candidate.edges for name in edge.pair.ids)
         tables["complexes"][encoded.name] = encoded.table()
         tables["reactions"] |= state_dependent(draft, encoded)
         tables["observables"] |= summed_observables(draft, encoded)

@@ -8,6 +8,7 @@ from bridge.model.bit_masks import States, names_of
 from bridge.recovery.candidates import Candidate
 from bridge.recovery.model_draft import Draft
 from bridge.recovery.one_way import Merged, merged_steps
+from bridge.recovery.short_formulas import Leaf
 from converters.network.expression import Expr, show
 from converters.network.identifiers import Namer
 
@@ -18,7 +19,7 @@ def driven_tables(
     namer, tables = Namer(variables), []
     for step in merged_steps(labels, candidate.held, candidate.arcs):
         name, exchange = namer.fresh(_name(step, variables)), step.exchange
-        leaf = partial(_constant, draft, f"k_{name}")
+        leaf = partial(_constant, draft.constants(f"k_{name}"))
         table = {
             "name": name,
             "from": _pattern(step.before, variables),
@@ -29,9 +30,9 @@ def driven_tables(
     return tables
 
 
-def _constant(draft: Draft, name: str, value: float) -> Expr:
+def _constant(leaf: Leaf, value: float) -> Expr:
     """What the balanced part left of a constant has fewer good digits than that had."""
-    return draft.rate_constant(name, float(f"{value:.11g}"))
+    return leaf(float(f"{value:.11g}"))
 
 
 def _pattern(bits: tuple[int, int], variables: Sequence[str]) -> dict[str, int]:

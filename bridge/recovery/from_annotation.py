@@ -112,12 +112,16 @@ def _with_edited_values(model: Model, values: Mapping[str, float]) -> Model:
             model = model.with_values({name: tidy(values[name])})
     for name, pool in model.species.items():
         amount = model.amount(pool.initial)
-        rounded = (
-            pool.initial.is_concentration and not pool.fixed and values.get(name) == round(amount)
-        )
-        if name in values and not same(values[name], amount) and not rounded:
-            model = model.with_values({name: tidy(values[name])})
+        if name in values and not same(values[name], amount):
+            may_round = pool.initial.is_concentration and not pool.fixed
+            if not (may_round and _is_rounded(values[name], amount)):
+                model = model.with_values({name: tidy(values[name])})
     return model
+
+
+def _is_rounded(found: float, amount: float) -> bool:
+    """As an export for SSA has a concentration. A zero may as well be an edit."""
+    return found > 0 and same(found, round(amount))
 
 
 def _is_set_at_start(name: str, model: Model) -> bool:
@@ -126,12 +130,15 @@ def _is_set_at_start(name: str, model: Model) -> bool:
     )
 
 
+def _species_of(complex_: Complex, expected: Network) -> list[str]:
+    return [s.id for s in expected.species if s.meta.name.startswith(f"{complex_.name}(")]
+
+
 def _counted_start(
     complex_: Complex, expected: Network, before: Mapping[str, float], values: Mapping[str, float]
 ) -> list[dict[str, Any]]:
     """A count is no one state, so only the copies in the one that it starts in can be edited."""
-    own = (s.id for s in expected.species if s.meta.name.startswith(f"{complex_.name}("))
-    filled = [name for name in own if before[name] and name in values]
+    filled = [name for name in _species_of(complex_, expected) if before[name] and name in values]
     if len(filled) != 1 or same(values[filled[0]], before[filled[0]]):
         return []
     state = dict.fromkeys(complex_.ordered(complex_.initial[0][0]), 1)
@@ -156,6 +163,10 @@ def _with_edited_states(
     states = ExportedStates(model, expected)
     for name, complex_ in model.complexes.items():
         groups = []
+        if all(copies.is_concentration for _, copies in complex_.initial):
+            own = _species_of(complex_, expected)
+            rounded = (n for n in own if _is_rounded(values.get(n, 0), before[n]))
+            values = {**values, **{n: before[n] for n in rounded}}
         if form == "variables":
             if model.copies(complex_) == 1:
                 now = {v: 1 for v in complex_.on if values.get(v, before[v])}

@@ -11,6 +11,7 @@ from bridge.balance.pairs import Facts
 from bridge.model.constants import DEFAULT_RT
 from bridge.model.elimination import Table
 from bridge.model.included_network import scale_of
+from bridge.recovery.short_formulas import Leaf
 from converters.network.expression import Expr, Num, Op, Sym, factors_of, names_in, terms_of
 from converters.network.identifiers import Namer, plain
 from converters.network.units import AVOGADRO
@@ -30,8 +31,9 @@ class Draft:
         """The ids of reactions and rules that the complexes now stand for."""
         self.needed: set[str] = set()
         """What the complexes name of the rest of the network."""
+        self.phi = self.constants("phi")
+        """Energy rules have one for all their steps, as a rule."""
         self._species = {each.id: each for each in network.species}
-        self._constants: dict[str, Expr] = {}
 
     @cached_property
     def named(self) -> set[str]:
@@ -55,12 +57,16 @@ class Draft:
         self.parameters[name] = value
         return Sym(name)
 
-    def rate_constant(self, wanted: str, value: float, kind: str = "") -> Expr:
-        """Equal constants of one kind are one parameter, as they most likely were."""
-        key = f"{kind} {value:.11g}"
-        if key not in self._constants:
-            self._constants[key] = self.parameter(wanted, value)
-        return self._constants[key]
+    def constants(self, wanted: str) -> Leaf:
+        """Names those of one step. Another step's may be equal by chance, so none is shared."""
+        known: dict[str, Expr] = {}
+
+        def named(value: float) -> Expr:
+            if (key := f"{value:.11g}") not in known:
+                known[key] = self.parameter(wanted, value)
+            return known[key]
+
+        return named
 
     def sums_over(self, states: Sequence[str]) -> dict[str, Table]:
         """The weights of each rule or observable that is a weighted sum of these states."""

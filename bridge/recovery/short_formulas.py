@@ -7,7 +7,10 @@ import numpy as np
 from bridge.model.bit_masks import States, loosened, names_of
 from bridge.model.components import Pattern
 from bridge.model.elimination import Table
-from converters.network.expression import ONE, ZERO, Expr, Op, Sym, add, mul
+from converters.network.expression import ONE, ZERO, Expr, Num, Op, Sym, add, mul
+
+Leaf = Callable[[float], Expr]
+"""Names a constant."""
 
 _SMALL_STATES, _SMALL_VARIABLES = 300, 11
 
@@ -98,9 +101,7 @@ def forbidden_patterns(allowed: States, variables: Sequence[str]) -> list[Patter
     ]
 
 
-def by_cases(
-    states: States, values: Table, variables: Sequence[str], leaf: Callable[[float], Expr]
-) -> Expr:
+def by_cases(states: States, values: Table, variables: Sequence[str], leaf: Leaf) -> Expr:
     """A formula with these values, asking first about the variable that settles the most."""
     rounded = np.array([float(f"{value:.11g}") for value in values])
 
@@ -132,16 +133,14 @@ def _disorder(values: Table) -> float:
     return float(-(counts * np.log(counts / counts.sum())).sum())
 
 
-def rate_formula(
-    states: States, values: Table, variables: Sequence[str], leaf: Callable[[float], Expr]
-) -> Expr:
+def rate_formula(states: States, values: Table, variables: Sequence[str], leaf: Leaf) -> Expr:
     """By cases, or as k·x^s1·y^s2 where each variable has a factor of its own."""
     distinct = len({f"{value:.11g}" for value in values})
     if distinct > 2 and values.min() > 0:
         logs = polynomial(states, np.log(values), 1e-11)
         if len(logs) <= 1 + len(variables) and all(mask.bit_count() <= 1 for mask in logs):
             factors = (
-                Op("pow", (leaf(tidy(np.exp(log))), product(mask, variables)))
+                Op("pow", (Num(tidy(np.exp(log))), product(mask, variables)))
                 for mask, log in logs.items()
                 if mask
             )

@@ -56,6 +56,7 @@ class Finder:
         for level in families.around(meeting):
             options = [self._labellings(each, loose) for each in level]
             firsts = [(first, more) for more in options if (first := next(more, None))]
+            self._note_isoforms(level)
             for first, more in sorted(firsts, key=lambda each: each[0].variables):
                 family = first.family
                 if families.is_free(family):
@@ -63,6 +64,18 @@ class Finder:
                     if self._accepts(family, tried, verified):
                         families.take(family)
                         self.spared = [c for c in self.spared if not _within(family, [c])]
+
+    def _note_isoforms(self, families: Sequence[Family]) -> None:
+        for family in families:
+            joins = {link.before for link in family.links}
+            paired = [part for part in family.parts if (part, part) in joins]
+            mixed = (each for each in itertools.permutations(paired, 2) if each in joins)
+            if (isoforms := next(mixed, None)) and self._is_news(family):
+                why = (
+                    f"{' and '.join(isoforms)} pair with themselves and with each other, "
+                    "and in a model file a complex pairs only with its like"
+                )
+                self.obstacles.append(Obstacle(list(family.copies), why))
 
     def beside(
         self, refused: list[Obstacle], obstacles: list[Obstacle]
@@ -109,17 +122,9 @@ class Finder:
         )
         if not joins or len(family.copies) < 3 or is_slight:
             return
-        apart = labellings(family, self.facts.values, as_one=False)
-        # The same site may join a kinase to its like and to its isoform. And partners, unlike a
-        # guest, can be slowed by each other.
-        may_be_one = any(first == second for first, second in joins)
-        for each in itertools.islice(apart, _MOST_LABELLINGS):
+        for each in itertools.islice(labellings(family, self.facts.values), _MOST_LABELLINGS):
             if each.scheme.pairing or _has_changing_guest(each):
-                may_be_one = True
                 yield each
-        if may_be_one and len(family.parts) > 1:
-            together = labellings(family, self.facts.values, as_one=True)
-            yield from (each for each in itertools.islice(together, 1) if each.scheme.flips)
 
     def _accepts(
         self, family: Family, tried: Iterator[Labelled], verified: Callable[[Assembled], list[Fix]]
@@ -140,11 +145,14 @@ class Finder:
                 self.found.append(assembled)
                 self.obstacles = [o for o in self.obstacles if set(o.states).isdisjoint(states)]
                 return True
-        # Without a cycle, little says that these species are an assembly at all.
-        has_cycle = len(family.links) > len(states) - len(family.parts)
-        if has_cycle and all(set(each.states).isdisjoint(states) for each in self.obstacles):
+        if self._is_news(family):
             self.obstacles.append(Obstacle(states, errors[0]))
         return False
+
+    def _is_news(self, family: Family) -> bool:
+        """Without a cycle, little says that these species are an assembly at all."""
+        has_cycle = len(family.links) > len(family.copies) - len(family.parts)
+        return has_cycle and all(family.copies.keys().isdisjoint(o.states) for o in self.obstacles)
 
 
 def _within(family: Family, candidates: Sequence[Candidate]) -> list[Candidate]:

@@ -44,15 +44,12 @@ class Labelled(NamedTuple):
         return sum(self.scheme.widths) + len(self.scheme.sites) + len(self.scheme.pairing)
 
 
-def labellings(family: Family, amounts: Mapping[str, float], as_one: bool) -> Iterator[Labelled]:
-    """The likeliest first. `as_one` takes the parts for isoforms of one complex."""
+def labellings(family: Family, amounts: Mapping[str, float]) -> Iterator[Labelled]:
+    """The likeliest first."""
     search = _Search(family, amounts)
-    scheme, known = Scheme((0,) * (1 if as_one else len(family.parts))), dict[str, Molecule]()
-    for complex_, part in enumerate(family.parts):
-        if as_one and complex_:
-            known[part] = (Copy(0, 1 << scheme.widths[0]),)
-            scheme = scheme._replace(widths=(scheme.widths[0] + 1,))
-        elif not (scheme := search.with_lone_copies(scheme, complex_, known)):
+    scheme, known = Scheme((0,) * len(family.parts)), dict[str, Molecule]()
+    for complex_ in range(len(family.parts)):
+        if not (scheme := search.with_lone_copies(scheme, complex_, known)):
             return
     for found, molecules in search.completions(scheme, known):
         is_idle = (not found.widths[c] and not found.sites_of(c) for c in range(len(found.widths)))

@@ -29,7 +29,7 @@ class Names:
         scheme = labelled.scheme
         self.stems = [self._stem(each) for each in range(len(scheme.widths))]
         self.complexes = [
-            draft.namer.fresh(f"{stem}_monomer" if stem in draft.facts.values else stem)
+            draft.namer.fresh(f"{stem}_molecule" if stem in draft.facts.values else stem)
             for stem in self.stems
         ]
         self._numbers: Counter[str] = Counter()
@@ -85,7 +85,7 @@ class Names:
     def _ligand(self, complex_: int, mask: int) -> str:
         flips = [f for f in self.labelled.scheme.flips if f.complex == complex_ and f.mask & mask]
         taken = (name for each in flips if not each.before & mask for name, _ in each.taken)
-        return next(map(self.draft.label, taken), "conf" if flips else "isoform")
+        return next(map(self.draft.label, taken), "conf")
 
     def _stem(self, complex_: int) -> str:
         lone = [

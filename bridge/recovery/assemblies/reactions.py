@@ -1,8 +1,7 @@
 """The reactions that make or remove copies, or that a molecule only catalyses."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from bridge.recovery.assemblies.tables import Tables
 from bridge.recovery.assemblies.views import Terms
 from bridge.recovery.candidates import NotAComplexError
 from bridge.recovery.plain_reactions import RESERVED, SAYABLE, equation
-from bridge.recovery.short_formulas import tidy
+from bridge.recovery.short_formulas import Leaf, tidy
 from converters.lowering.stochastic import directions, keeps_its_sign
 from converters.network import MassAction, Reaction, counts
 from converters.network.expression import (
@@ -29,9 +28,6 @@ from converters.network.expression import (
     operators_in,
     show,
 )
-
-Leaf = Callable[[float], Expr]
-"""Names a constant."""
 
 
 class _Kind(NamedTuple):
@@ -173,7 +169,7 @@ class Reactions:
         is_shared = len(stems) == 1 and stems != set(ids)
         name = self.draft.namer.fresh(stems.pop() if is_shared else stem)
         rates = {end: rate * scale for end, rate in self._rates[kind].items()}
-        leaf = partial(self.draft.rate_constant, f"k_{name}", kind=name)
+        leaf = self.draft.constants(f"k_{name}")
         if kind.removed is not None:
             law = self._removing(kind.removed, rates, leaf)
         else:

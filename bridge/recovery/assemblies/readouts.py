@@ -47,11 +47,20 @@ def values_of(tables: Tables, complex_: int, terms: Terms) -> Terms:
 def _tally(tables: Tables, complex_: int, terms: Terms, complexes: int) -> Expr:
     paths, total = tables.names.paths[complex_], Sym(tables.names.complexes[complex_])
     expanded = add(*((product(m, paths) if m else total) * tidy(v) for m, v in terms.items()))
-    values = values_of(tables, complex_, terms)
-    cases = by_cases(np.array(list(values)), np.array(list(values.values())), paths, Num)
-    # A bare number is summed over the copies only within one complex's formula.
-    is_summed = all(map(names_in, terms_of(cases) if complexes > 1 else [cases]))
-    return min([expanded, cases][: 1 + is_summed], key=lambda f: (len(terms_of(f)), len(show(f))))
+    views, values = tables.views, values_of(tables, complex_, terms)
+    # Partners may share out their pair's weight in any way, so an even split is tried too.
+    even = [
+        (value + values[views.mirrored(complex_, view)]) / 2
+        if view & views.bond(complex_)
+        else value
+        for view, value in values.items()
+    ]
+    options = [expanded]
+    for shares in (list(values.values()), even):
+        cases = by_cases(np.array(list(values)), np.array(shares), paths, Num)
+        # A bare number is summed over the copies only within one complex's formula.
+        options += [cases] * all(map(names_in, terms_of(cases) if complexes > 1 else [cases]))
+    return min(options, key=lambda f: (len(terms_of(f)), len(show(f))))
 
 
 def _species(tables: Tables, name: str) -> Expr:

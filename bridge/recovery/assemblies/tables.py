@@ -1,7 +1,7 @@
 """Complexes that pair or hold one another, as the tables of a model file."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from bridge.recovery.assemblies.views import Sum, Terms, Views, value_of
 from bridge.recovery.candidates import NotAComplexError
 from bridge.recovery.complex_table import exclusive_and_forbidden, noise_of
 from bridge.recovery.model_draft import Draft
-from bridge.recovery.short_formulas import polynomial, product, rate_formula, tidy
+from bridge.recovery.short_formulas import Leaf, polynomial, product, rate_formula, tidy
 from converters.network.expression import Expr, Num, Op, Sym, add, apply, mul, show
 
 
@@ -82,7 +82,7 @@ class Tables:
         parts = dict(self._energy(complex_, {symbols[name]: n for name, n in counts.items()}))
         exclusive, forbidden = self._forbidden(complex_)
         parts |= {f"forbidden_{n}": show(each) for n, each in enumerate(forbidden, start=1)}
-        whole = " + ".join(parts.values()) or "0"
+        whole = " + ".join(parts.values()).replace("+ -", "- ") or "0"
         on: dict[str, Any] = dict.fromkeys(names.own[complex_].values(), 0)
         transitions = []
         for step, rates in self.on.rates.items():
@@ -218,7 +218,7 @@ class Tables:
         sites += names_of(views.bond(complex_), paths) if flip and flip.is_concerted else []
         states = np.array([views.of(end) & ~mask for end in rates])
         values = np.array(list(rates.values()))
-        leaf = partial(self.draft.rate_constant, f"k_on_{self._label(complex_, mask)}")
+        leaf = self.draft.constants(f"k_on_{self._label(complex_, mask)}")
         on = self._by_energy(complex_, mask, states, values, leaf) if len(start) == 1 else None
         return {
             "from": dict.fromkeys(sites, 1) | start,
@@ -227,7 +227,7 @@ class Tables:
         }
 
     def _by_energy(
-        self, complex_: int, mask: int, states: States, values: Table, leaf: Callable[[float], Expr]
+        self, complex_: int, mask: int, states: States, values: Table, leaf: Leaf
     ) -> Expr | None:
         """Where a round share, phi, of what the context adds to the energy slows the step."""
         energy = self.energy.own[complex_] | self.energy.pair[complex_]
@@ -249,21 +249,19 @@ class Tables:
             shown = product(term & ~mask, self.names.paths[complex_])
             groups.setdefault(self._parameters[complex_][term], []).append(shown)
         change = add(*(mul(name, add(*each)) for name, each in groups.items()))
-        share = self.draft.rate_constant("phi", float(phi), kind="phi")
+        share = self.draft.phi(float(phi))
         return leaf(tidy(constants[0])) * apply("exp", -(share * change / Sym("RT")))
 
-    def rate(
-        self, complex_: int, states: States, values: Table, leaf: Callable[[float], Expr]
-    ) -> Expr:
+    def rate(self, complex_: int, states: States, values: Table, leaf: Leaf) -> Expr:
         """By cases, or with a factor for each term, whichever is the shorter."""
         paths = self.names.paths[complex_]
 
-        def by_factors(name: Callable[[float], Expr]) -> Expr:
+        def by_factors(name: Leaf) -> Expr:
             logs, powers = polynomial(states, np.log(values), 1e-11), dict[str, list[int]]()
             for mask in filter(None, logs):
                 powers.setdefault(f"{logs[mask]:.10g}", []).append(mask)
             factors = (
-                Op("pow", (name(tidy(math.exp(logs[m[0]]))), add(*(product(e, paths) for e in m))))
+                Op("pow", (Num(tidy(math.exp(logs[m[0]]))), add(*(product(e, paths) for e in m))))
                 for m in powers.values()
             )
             return mul(name(tidy(math.exp(logs.get(0, 0.0)))), *factors)

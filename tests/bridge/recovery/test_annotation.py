@@ -33,6 +33,7 @@ def test_every_way_out_leads_back(name, file, options, tmp_path):
     assert bridge.recover(tmp_path / file) == bridge.load(name)
 
 
+@pytest.mark.filterwarnings("ignore:this PySB model is right for ODE solvers alone")
 def test_an_event_through_pysb_and_an_infinite_energy():
     model = bridge.load("lambda_induction").with_values(c_L="inf")
     assert bridge.recover(bridge.to_pysb(model)) == model

@@ -63,7 +63,8 @@ def test_the_kinase_is_one_complex_with_the_energies_of_the_convention(seed):
     found = recovered(bridge.load("kinase"), seed)
     ((name, complex_),) = found.complexes.items()
     inhibitor, site = complex_.on
-    assert complex_.guests == {site: name} and not found.reactions
+    assert complex_.guests == {site: name}
+    assert not found.reactions
     assert f"{site}*({inhibitor} + {site}.{inhibitor})" in str(found.to_dict()["complexes"])
     # Kd is 100 nM, 10 uM for the pair, 0.01 Kd for its first site and 100 Kd for its second.
     expected = [RT * math.log(k) for k in (1e-7, 1e-5, 0.01, 1e4)]
@@ -119,7 +120,8 @@ def test_kinds_of_pair(kind):
 
 def test_the_promoter_is_a_host_with_a_guest_that_is_made_and_removed():
     found = recovered(bridge.load("promoter"))
-    assert shape(found) == [(1, 1), (3, 0)] and len(found.reactions) == 4
+    assert shape(found) == [(1, 1), (3, 0)]
+    assert len(found.reactions) == 4
 
 
 @long
@@ -137,7 +139,8 @@ def test_a_single_gene_is_the_host_and_a_plentiful_partner_a_ligand():
 def test_random_assemblies(kind, seed):
     model = random_assembly(kind, seed)
     found = recovered(model, seed)
-    assert found.assemblies and not found.reactions
+    assert found.assemblies
+    assert not found.reactions
     assert sum(size for size, _ in shape(found)) <= sum(size for size, _ in shape(model))
 
 
@@ -145,7 +148,8 @@ def test_random_assemblies(kind, seed):
 @pytest.mark.parametrize("kind", assembly_twin.SHAPES)
 def test_the_assemblies_of_the_twin(kind):
     found = recovered(assembly_twin.RandomAssembly(kind, 0).model())
-    assert found.assemblies and not found.reactions
+    assert found.assemblies
+    assert not found.reactions
 
 
 def with_constants(change):

@@ -279,3 +279,13 @@ def test_a_product_of_totals_stays_one():
         for each in (model, bridge.recover(without_source(model)))
     )
     assert float(found) == pytest.approx(float(expected), rel=1e-5)
+
+
+def test_constants_that_are_equal_by_chance_stay_apart():
+    table = {"on": {"a": 2, "b": "2*2^a*3^c", "c": 2}, "energy": "0.3*a - 0.2*b + 0.4*c + a*b*c"}
+    reactions = {"make": {"equation": "-> P", "k": "2*b"}}
+    model = bridge.Model(species={"P": 0}, complexes={"C": table}, reactions=reactions)
+    tables = bridge.recover(bridge.to_sbml(without_source(model))).to_dict()
+    (found,) = tables["complexes"].values()
+    assert found["on"] == {"a": "k_on_a", "b": "k_on_b*2^a*3^c", "c": "k_on_c"}
+    assert tables["reactions"]["make"]["k"] == "k_make*b"
