@@ -28,7 +28,14 @@ def check_model(model: Model, tolerance: float) -> Report:
     with contextlib.suppress(LimitError):
         return _beside_driven_steps(model, expand(model), tolerance)
     unlisted = "rules" if model.assemblies or model.turned_over else "variables"
-    network = expand(model, unlisted)
+    try:
+        network = expand(model, unlisted)
+    except LimitError as error:
+        raise LimitError(
+            f"{model.name} can't be checked: it has too many states to list, and too many "
+            f"{unlisted}. A complex's own steps are in detailed balance by construction, so only "
+            "driven steps and [reactions] can break it; check those in a smaller model"
+        ) from error
     if network.rule_based:  # its species are patterns, so only the plain reactions make cycles
         plain = {each.name for each in model.reactions}
         rules = {each.id for each in network.reactions if each.id not in plain}

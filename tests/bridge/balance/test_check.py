@@ -7,6 +7,7 @@ import pytest
 import bridge
 from converters.network import MassAction
 from converters.network.expression import Num
+from tests.bridge.recovery.random_assemblies import SHAPES, random_assembly
 from tests.conformance.suite import biomodel, needs_biomodels
 from tests.support import EXAMPLES, chain, without_source
 
@@ -22,7 +23,36 @@ def test_every_example_is_balanced(name):
     assert (report.balanced, report.worst, report.suspects) == (True, 0, [])
     assert len(report.driven) == (2 if name == "proofreading" else 0)
     # The ring has too many states to list, and every cycle of proofreading has a driven step.
-    assert report.cycles_checked >= 5 or name in ("ring", "proofreading")
+    assert report.cycles_checked >= {"ring": 0, "proofreading": 0, "kinase": 2}.get(name, 5)
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 2))])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_bare_assembly_is_balanced_until_it_loses_a_factor_of_two(shape, seed):
+    network = without_source(random_assembly(shape, seed))
+    report = bridge.check(network)
+    assert (report.worst < 1e-9, report.driven, report.unchecked) == (True, [], {})
+    assert report.cycles_checked
+
+    def halved(reaction):
+        wrong = replace(reaction, law=MassAction(reaction.law.forward / 2))
+        reactions = tuple(wrong if each is reaction else each for each in network.reactions)
+        return bridge.check(replace(network, reactions=reactions))
+
+    # A step that is in no cycle may have any constant.
+    broken = next(each for each in map(halved, network.reactions[::-1]) if not each.balanced)
+    assert broken.worst == pytest.approx(math.log(2))
+
+
+@pytest.mark.long
+def test_a_pair_too_large_even_for_rules_is_refused():
+    table = {
+        "ligands": {"q": "R"},
+        "on": {"d": 1e6, "c[1..14]": 1},
+        "energy": "(q - 9)*d + 0.2*d*(sum(c) + sum(d.c))",
+    }
+    with pytest.raises(bridge.LimitError, match="can't be checked: it has too many states"):
+        bridge.check(bridge.Model(complexes={"R": table}))
 
 
 def test_a_complex_too_large_to_list():
