@@ -2,6 +2,8 @@
 
 import itertools
 import math
+import runpy
+import tarfile
 
 import pytest
 
@@ -48,8 +50,72 @@ def test_a_newer_annotation_is_named_and_the_reactions_are_used():
 
 @pytest.mark.parametrize("form", ["states", "rules", "energy"])
 @pytest.mark.parametrize("suffix", ["py", "bngl"])
-@pytest.mark.filterwarnings("ignore:this BNGL model is right for ODE solvers alone")
+@pytest.mark.filterwarnings("ignore:this (BNGL|PySB) model is right for ODE solvers alone")
 def test_every_key_comes_back_from_rules(suffix, form, tmp_path):
     model = bridge.load(STORED / FILES[0])
     bridge.save(model, tmp_path / f"m.{suffix}", form=form)
     assert bridge.recover(tmp_path / f"m.{suffix}") == model
+
+
+def stored_exports(quick=(), scripts=True):
+    """Each archive has MODEL-FORM-FORMAT[-VARIANT] as that commit wrote it, and `typed.toml`."""
+    for archive in sorted(STORED.glob("exports_*.tar.xz")):
+        with tarfile.open(archive) as files:
+            names = [name for name in files.getnames() if "-" in name]
+        for name in (each for each in names if scripts or "gillespy2" not in each):
+            label = f"{archive.name.split('.')[0].removeprefix('exports_')}-{name}"
+            marks = [pytest.mark.long] * (label not in quick)
+            yield pytest.param(archive, name, id=label, marks=marks)
+
+
+def unpacked(archive, name, folder):
+    """The export, and the model that it was made from."""
+    with tarfile.open(archive) as files:
+        for each in (name, "typed.toml"):
+            (folder / each).write_bytes(files.extractfile(each).read())
+    source = folder / "typed.toml" if name.startswith("typed") else STORED / FILES[0]
+    return folder / name, bridge.load(source)
+
+
+QUICK = ["526452e-typed-states-sbml-rr.xml", "6cc3d4a-typed-counts-sbml.xml"]
+VARIANTS = {
+    "l2": {"level": 2},
+    "copasi": {"target": "copasi"},
+    "rr": {"target": "roadrunner"},
+    "gp": {"target": "gillespy2"},
+}
+
+
+@pytest.mark.parametrize(("archive", "name"), list(stored_exports(QUICK, scripts=False)))
+def test_an_earlier_export_imports_whole(archive, name, tmp_path):
+    path, model = unpacked(archive, name, tmp_path)
+    assert bridge.recover(path) == model
+
+
+def ids_in(path):
+    """Of the species and observables; and of everything."""
+    if "gillespy2" in path.name:
+        script = runpy.run_path(str(path))["model"]
+        return {*script.listOfSpecies}, {*script.listOfSpecies, *script.listOfParameters}
+    network = bridge.load(path).host
+    return {each.id for each in (*network.species, *network.observables)}, set(network.ids)
+
+
+@pytest.mark.parametrize(("archive", "name"), list(stored_exports(QUICK)))
+@pytest.mark.filterwarnings("ignore::bridge.BridgeWarning")
+def test_an_export_keeps_its_ids(archive, name, tmp_path):
+    path, model = unpacked(archive, name, tmp_path)
+    _, form, to, *variant = path.stem.split("-")
+    today = path.with_name(f"today-{name}")
+    bridge.save(model, today, to=to, form=form, **(VARIANTS[variant[0]] if variant else {}))
+    (read, before), (_, now) = ids_in(path), ids_in(today)
+    variables = (variable for each in model.complexes.values() for variable in each.on)
+    own = {*model.parameters, *model.observables, *model.species, *variables}
+    assert own & before
+    assert read | (own & before) <= now
+
+
+def test_an_edit_of_an_earlier_export_comes_back(tmp_path):
+    path, model = unpacked(STORED / "exports_526452e.tar.xz", "typed-states-sbml.xml", tmp_path)
+    edited = bridge.recover(path.read_text().replace('value="-10.5"', 'value="-9"'))
+    assert edited == model.with_values(e_a=-9)
