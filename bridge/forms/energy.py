@@ -9,7 +9,7 @@ from bridge.model.components import Complex, Ligand, Pattern, Polynomial
 from bridge.model.model import Model
 from bridge.model.steps import Step
 from converters.network import MassAction, Network
-from converters.network.expression import ZERO, Expr, Num, Op, Sym, add, mul
+from converters.network.expression import ZERO, Expr, Op, Sym, add, mul
 
 
 class EnergyForm(RulesForm):
@@ -40,25 +40,26 @@ class EnergyForm(RulesForm):
         parts: dict[Pattern, list[Expr]] = {}
         for term, energy in terms.items():
             # An energy rule counts molecules, so each ligand's standard state becomes one molecule.
+            # Two copies can pair in two ways.
+            ways = {complex_.name: 2.0} if term == {site} else {}
             shifts = [
-                Op("ln", (self._activity(each),)) * -each.bound.get(term, 0)
+                Op("ln", (self._dilution(each) / ways.get(each.species, 1),))
+                * each.bound.get(term, 0)
                 for each in complex_.ligands
             ]
             value, pattern = add(energy / self.thermal, *shifts), Pattern(term)
-            if site and site in term:
+            if site and site in term and len(term) > 1:
                 image = mirrored(pattern, site)
-                if len(term) == 1:  # two copies can pair in two ways
-                    value -= Op("ln", (Num(2.0),))
-                elif image != pattern:  # it and its image are one pattern, which stands for both
+                if image != pattern:  # it and its image are one pattern, which stands for both
                     value, pattern = value * 0.5, image if image in parts else pattern
             if term:
                 parts.setdefault(pattern, []).append(value)
         self._energies += [(self.pattern(complex_, p), gathered(*v)) for p, v in parts.items()]
 
-    def _activity(self, ligand: Ligand) -> Expr:
-        """The concentration of one molecule; of all, for a ligand held as a parameter."""
+    def _dilution(self, ligand: Ligand) -> Expr:
+        """1 M over the concentration of one molecule; of all, for a ligand held as a parameter."""
         held = [Sym(ligand.species)] if ligand.species in self.held else []
-        return mul(ligand.free_fraction, *held) / self.omega
+        return self.omega / mul(ligand.free_fraction, *held)
 
     def add_rules(self, step: Step) -> None:
         """An energy rule has one on rate, one exchange of ligands, and no forbidden context."""
@@ -73,7 +74,7 @@ class EnergyForm(RulesForm):
             return
         on = self.constant(f"k_on_{step.name}", self.on_and_off(step, change, step.on, ZERO)[0])
         self.add_reaction(
-            self.namer.fresh(f"{step.complex.name}_{step.name}"),
+            self.namer.fresh(f"{step.complex.name}__{step.name}"),
             *self.sides(step, Pattern(), taken, released),
             MassAction(on),
         )

@@ -9,8 +9,15 @@ from converters.network import Condition
 from converters.network.definitions import depending_on
 from converters.network.expression import Op, Sym, show, substitute
 from converters.network.expression.text import Spelling, shortest
+from converters.rulebased.comments import heading
 from converters.rulebased.patterns import Pattern
 from converters.rulebased.plan import SOURCE_PREDICATE, Plan, PlannedRule
+
+_USAGE = [
+    "# To run it, add actions such as these:",
+    "#   generate_network({overwrite=>1})",
+    '#   simulate({method=>"ode", t_end=>3600, n_steps=>60, print_functions=>1})',
+]
 
 
 def write_bngl(plan: Plan) -> str:
@@ -20,9 +27,11 @@ def write_bngl(plan: Plan) -> str:
         name: show(substitute(formula, calls), _SPELLING)
         for name, formula in plan.expressions.items()
     }
+    values = {name: _number(value) for name, value in plan.parameters.items()}
+    values |= {name: text for name, text in texts.items() if name not in changing}
+    remarks = {name: f"  {_comment(text)}" for name, text in plan.remarks.items()}
     blocks = {
-        "parameters": [f"{name} {_number(value)}" for name, value in plan.parameters.items()]
-        + [f"{name} {text}" for name, text in texts.items() if name not in changing],
+        "parameters": [f"{name} {text}{remarks.get(name, '')}" for name, text in values.items()],
         "molecule types": [
             f"{name}({','.join('~'.join([site, *states]) for site, states in sites.items())})"
             for name, sites in plan.monomers.items()
@@ -39,24 +48,23 @@ def write_bngl(plan: Plan) -> str:
         "energy patterns": [f"{_pattern(each)} {energy}" for _, each, energy in plan.energies],
         "reaction rules": [_rule(rule, plan) for rule in plan.rules],
     }
-    lines = [_comment(f"{plan.name}, written by gibbsbridge")]
+    lines = [*map(_comment, heading(plan)), "", "begin model"]
+    for block, entries in blocks.items():
+        if entries:
+            lines += ["", f"begin {block}", *(f"  {entry}" for entry in entries), f"end {block}"]
+    lines += ["", "end model", "", *_USAGE]
     for subject, text, predicate in plan.annotations:
         if subject is None and predicate == SOURCE_PREDICATE:
-            lines.append(SOURCE_MARK + _in_one_line(text))
-        elif subject is None:
+            lines += ["", "# For `gibbsbridge import`:", SOURCE_MARK + _in_one_line(text)]
+        elif subject is None and predicate != "notes" and (predicate, text) != ("name", plan.name):
             lines.append(_comment(f"{'_'.join(predicate.split())}: {text}"))
-    lines.append("begin model")
-    for block, entries in blocks.items():
-        lines += (
-            [f"begin {block}", *(f"  {entry}" for entry in entries), f"end {block}"]
-            if entries
-            else []
-        )
-    return "\n".join([*lines, "end model", ""])
+    return "\n".join([*lines, ""])
 
 
 def _comment(text: str) -> str:
-    return "# " + _in_one_line(" ".join(text.split()))
+    """A user's text may not pass for the line that holds the source."""
+    line = "# " + _in_one_line(" ".join(text.split()))
+    return "# " * f"{line} ".startswith(SOURCE_MARK) + line
 
 
 def _in_one_line(text: str) -> str:

@@ -21,7 +21,8 @@ from converters.errors import MissingExtraError, UnsupportedError, abridged, war
 from converters.network import MassAction
 from converters.network.expression import ZERO, Expr, Num, Sym
 from converters.pysb.formulas import from_sympy
-from converters.pysb.preload import PreloadedModel, preload
+from converters.pysb.listed_reactions import PreloadedModel
+from converters.pysb.preload import preload
 from converters.rulebased.generated_network import ListedReaction, ListedSpecies, Listing
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from converters.network import Meta, Network, plain_text
+from converters.rulebased.comments import remarks
 from converters.rulebased.plan import SOURCE_PREDICATE, Plan
 
 
@@ -14,7 +15,13 @@ def annotate(plan: Plan, network: Network, subjects: Mapping[str, str]) -> None:
     groups = (network.compartments, network.parameters, network.species, network.observables)
     for each in (e for group in (*groups, network.reactions) for e in group):
         if subjects.get(each.id) in components:
-            plan.annotations += [(subjects[each.id], *said) for said in _said(each.meta)]
+            # Our own models give a name to everything, for the tools that show nothing else.
+            plan.annotations += [
+                (subjects[each.id], *said)
+                for said in _said(each.meta)
+                if not (network.source and said == (each.id, "name"))
+            ]
+    plan.remarks |= {subjects[each]: text for each, text in remarks(network) if each in subjects}
     for old, new in plan.names.items():
         if old != new and new in components:
             plan.annotations.append((new, old, "id"))

@@ -40,6 +40,7 @@ def keep_time(plan: Plan, fresh: Callable[[str], str], has_time: bool) -> None:
     plan.observables[clock] = (Pattern(monomer),)
     plan.initials.append((Pattern(monomer), start, False))
     plan.rules.append(PlannedRule(fresh("tick"), (), (Pattern(monomer),), rate))
+    plan.remarks[start] = "the time at which a run starts"
     plan.clock = Pattern(monomer)
     plan.only_ode += ["the species that keeps its time"] if direct else []
     for name in direct:

@@ -12,7 +12,7 @@ from converters.network.expression import FUNCTIONS
 _IN_THE_FILE = """
     Model Monomer Parameter Expression Observable Initial Rule Annotation EnergyPattern model time
     log Abs ceiling And Or Not Lt Le Gt Ge Eq Ne Piecewise pysb sympy math Counter Any
-    PreloadedModel preload symmetry conditions self
+    PreloadedModel preload symmetry conditions self list_reactions zlib
 """
 _IN_NUMPY = """
     select less greater equal not_equal less_equal greater_equal logical_and logical_or logical_not

@@ -3,9 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from converters.network.expression import (
-    Expr,
-)
+from converters.network.expression import Expr
 from converters.rulebased.patterns import Pattern
 
 SOURCE_PREDICATE = "gibbsbridge:source"
@@ -44,6 +42,8 @@ class Plan:
     """For energy rules, a parameter that is 0: all of a change in energy goes to the off rate."""
     annotations: list[tuple[str | None, str, str]] = field(default_factory=list)
     """(component, or None for the model; text; predicate)"""
+    remarks: dict[str, str] = field(default_factory=dict)
+    """For a comment beside a parameter or an expression."""
     only_ode: list[str] = field(default_factory=list)
     """What is right for ODE solvers alone: syntheses with a signed rate, and a clock."""
     clock: Pattern | None = None

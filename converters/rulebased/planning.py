@@ -1,5 +1,7 @@
 """From a network's equations to the components of a rule-based model."""
 
+from itertools import compress
+
 from converters.lowering.constant_folding import ConstantFolder
 from converters.lowering.equations import SBML_ENGINES, Equations, refusal
 from converters.lowering.mass_action import divided
@@ -9,7 +11,6 @@ from converters.network import MassAction, Reaction, counts
 from converters.network.definitions import in_order
 from converters.network.expression import (
     NOW,
-    ONE,
     ZERO,
     Expr,
     Num,
@@ -30,9 +31,11 @@ from converters.rulebased.clock import keep_time
 from converters.rulebased.formulas import IN_CONSTANTS, IN_RATES, simplified, with_plain_conditions
 from converters.rulebased.monomers import Monomers, graph_of, label_of
 from converters.rulebased.names import REFUSED_STARTS, RESERVED, is_refused
+from converters.rulebased.nfsim import flatten_functions, keep_reservoirs
 from converters.rulebased.patterns import Pattern, SpeciesTable
 from converters.rulebased.plan import Plan, PlannedRule
 from converters.rulebased.symmetry import symmetry
+from converters.rulebased.tidying import tidied
 
 
 def plan_of(equations: Equations, target: str = "PySB", with_events: bool = True) -> Plan:
@@ -51,6 +54,7 @@ class _Planner:
         self.constants: dict[Expr, str] = {}
         self.sums: dict[tuple[Expr, ...], str] = {}
         self.subjects: dict[str, str] = dict(self.names)
+        self.energies = {p.id for p in self.network.parameters if p.unit == ENERGY}
         stepping = sorted(equations.event_targets.difference(equations.variables))
         self.before = {name: self._fresh(f"{name}_0") for name in stepping}
         self._declare_species()
@@ -72,12 +76,20 @@ class _Planner:
             self.plan.only_ode.append(f"the rate rule for {name!r}")
             self._rule(self._fresh(f"d_{name}_dt"), {}, {name: 1}, rate)
         self._energies()
-        keep_time(self.plan, self._fresh, has_time=self.target != "BNGL")
+        # Our own models must run in BngSimulator too, where PySB's time stays 0.
+        has_time = self.target != "BNGL" and not (with_events and self.network.source)
+        keep_time(self.plan, self._fresh, has_time)
+        if not self.network.rule_based:
+            self._seed_the_unreached()
         annotate(self.plan, self.network, self.subjects)
+        if self.network.source and not self.plan.phi:  # NFsim has no energy rules
+            keep_reservoirs(self.plan, may_rewrite=self.network.rule_based)
         self.plan.expressions = {
             name: simplified(formula) for name, formula in in_order(self.plan.expressions).items()
         }
         if self.target != "BNGL":
+            if self.network.rule_based:
+                flatten_functions(self.plan)
             self.plan.expressions = with_plain_conditions(self.plan.expressions)
             keep_undecided(self.plan, self._fresh)
         if with_events:  # otherwise it is for one run of ours, and no one can change it
@@ -140,14 +152,13 @@ class _Planner:
             if not structured or name in named or equations.starts[name] != ZERO:
                 first[name] = self._fresh(f"{name}_0")
         at_start = {name: Sym(start) for name, start in first.items()}
-        energies = {p.id for p in self.network.parameters if p.unit == ENERGY}
         for name, formula in equations.starts.items():
             if name in plan.species and name not in first:
                 continue
             place = f"the initial value of {name!r}"
             formula = self.folding.within(formula, IN_CONSTANTS, place, start=True)
             self._define(first.get(name) or self.names[name], substitute(formula, at_start), place)
-            if name in energies or name in equations.event_targets:
+            if name in self.energies or name in equations.event_targets:
                 plan.signed.add(first.get(name) or self.names[name])
             if name in plan.species:
                 plan.initials.append((plan.species[name], first[name], self._is_fixed(name)))
@@ -156,14 +167,29 @@ class _Planner:
             stepped = Op("piecewise", (*pieces, Sym(first[name]))) if pieces else Sym(first[name])
             self._define(self.names[name], stepped, f"the events that set {name!r}")
 
+    def _seed_the_unreached(self) -> None:
+        """BioNetGen lists only what it can reach, so a state that nothing leads to starts at 0."""
+        plan = self.plan
+        reached = {pattern for pattern, _, _ in plan.initials}
+        waiting = plan.rules
+        for name, pattern in plan.species.items():
+            while pattern not in reached:
+                ready = [reached.issuperset(rule.reactants) for rule in waiting]
+                reached.update(p for rule in compress(waiting, ready) for p in rule.products)
+                waiting = [rule for rule, is_ready in zip(waiting, ready) if not is_ready]
+                if not any(ready):
+                    plan.parameters[start := self._fresh(f"{name}_0")] = 0.0
+                    plan.initials.append((pattern, start, self._is_fixed(name)))
+                    reached.add(pattern)
+
     def _is_fixed(self, name: str) -> bool:
         return name in self.network.boundary and name not in self.equations.rates
 
-    def _define(self, name: str, formula: Expr, place: str) -> None:
-        """Add a parameter, an observable or an expression, whichever the formula is."""
+    def _define(self, name: str, formula: Expr, place: str, is_rate: bool = False) -> None:
+        """Add a parameter, an observable or an expression. A rate can't be an observable."""
         plan = self.plan
-        formula = self.folding.within(formula, IN_RATES, place)
-        patterns = self.table.patterns_of(formula)
+        formula = self.folding.within(tidied(formula, self.energies), IN_RATES, place)
+        patterns = None if is_rate else self.table.patterns_of(formula)
         if isinstance(formula, Num):
             plan.parameters[name] = formula.value
             if formula.value < 0:
@@ -238,18 +264,14 @@ class _Planner:
             tuple(self.plan.species[s] for s, count in side.items() for _ in range(count))
             for side in (reactants, products)
         )
-        k = k * _symmetry(left, right)
+        k = tidied(k, self.energies) * _symmetry(left, right)
         k = -Op("ln", (k,)) if by_energy else k
         if k not in self.constants:
             if isinstance(k, Sym) and self._is_rate(self.names.get(k.name, k.name)):
                 self.constants[k] = self.names.get(k.name, k.name)
             else:
-                self.constants[k] = self._fresh(f"{'Ea' if by_energy else 'k'}_{name}")
-                # A lone species must not become an observable here: a rate can't be one.
-                formula = (
-                    Op("mul", (ONE, k)) if self.table.patterns_of(k) or isinstance(k, Sym) else k
-                )
-                self._define(self.constants[k], formula, f"reaction {name!r}")
+                self.constants[k] = self._fresh(f"Ea_{name}" if by_energy else _label(k, name))
+                self._define(self.constants[k], k, f"reaction {name!r}", is_rate=True)
         frees = any(() in self.plan.monomers[each].values() for each in removed(left, right))
         self.plan.rules.append(PlannedRule(name, left, right, self.constants[k], by_energy, frees))
 
@@ -257,14 +279,26 @@ class _Planner:
         plan = self.plan
         for species, energy in self.network.energies:
             name, value = self._fresh(f"term_{species}"), self._fresh(f"G_{species}")
-            self._define(value, Op("mul", (ONE, energy)), f"the energy of {species!r}")
+            self._define(value, energy, f"the energy of {species!r}", is_rate=True)
+            plan.remarks[value] = "in RT; the standard state is one molecule"
             plan.energies.append((name, plan.species[species], value))
         if any(rule.by_energy for rule in plan.rules):
             plan.phi = self._fresh("phi")
             plan.parameters[plan.phi] = 0.0
+            plan.remarks[plan.phi] = "the energies change the off rates alone"
 
     def _is_rate(self, name: str) -> bool:
         return name in self.plan.parameters or name in self.plan.expressions
+
+
+def _label(k: Expr, rule: str) -> str:
+    """Several rules may share a constant, so a simple one is named for what it is."""
+    match k:
+        case Op("mul", (Sym(first), Sym(second))):
+            return f"{first}_times_{second}"
+        case Op("mul", (Num(2.0 | 0.5 as factor), Sym(name))):
+            return f"{name}_{'twice' if factor == 2 else 'halved'}"
+    return f"k_{rule}"
 
 
 def _symmetry(left: tuple[Pattern, ...], right: tuple[Pattern, ...]) -> int:

@@ -8,5 +8,4 @@ from typing import Any
 def symmetry(reactants: Any, products: Any) -> int:
     """What BioNetGen divides a rule's constant by: 2 for A + A >> B."""
     kept = Counter(reactants) & Counter(products)
-    alike = [*kept.values(), *(Counter(reactants) - kept).values()]
-    return math.prod(map(math.factorial, alike))
+    return math.prod(map(math.factorial, [*kept.values(), *(Counter(reactants) - kept).values()]))

@@ -2,13 +2,12 @@ import itertools
 import pickle
 import subprocess
 import sys
-from contextlib import nullcontext
 
 import numpy as np
 import pysb
 import pytest
 from pysb.bng import generate_equations
-from pysb.simulator import ScipyOdeSimulator
+from pysb.simulator import BngSimulator, ScipyOdeSimulator
 
 import bridge
 from tests.support import OMEGA, dimer
@@ -86,7 +85,7 @@ def test_symmetry_factors_are_bionetgens():
 
 @pytest.mark.parametrize("k", ["k", "k*B/(B + 1)"])
 def test_a_timed_change_is_a_piecewise_expression(k):
-    """The second holds both time and an observable, which PySB's own `time` can't."""
+    """Over a clock, as PySB's own `time` can't stand beside an observable, nor in BioNetGen."""
     model = bridge.Model(
         parameters={"k": 1},
         species={"A": 0, "B": 1e9},
@@ -96,10 +95,12 @@ def test_a_timed_change_is_a_piecewise_expression(k):
     )
     with_a_clock = pytest.warns(bridge.BridgeWarning, match="ODE solvers alone")
     pulse = pytest.warns(bridge.BridgeWarning, match="can step over a pulse")
-    with pulse, with_a_clock if "B" in k else nullcontext():
-        result = run(bridge.to_pysb(model), [0, 1, 2.5, 4])
-    np.testing.assert_allclose(result["A"], [0, 1, 3.5, 5], rtol=1e-5)
-    np.testing.assert_allclose(result["flux"], [1, 1, 3, 0], rtol=1e-5)
+    with pulse, with_a_clock:
+        exported = bridge.to_pysb(model)
+    times = [0, 1, 2.5, 4]
+    for result in (run(exported, times), BngSimulator(exported).run(times, method="ode").all):
+        np.testing.assert_allclose(result["A"], [0, 1, 3.5, 5], rtol=1e-5)
+        np.testing.assert_allclose(result["flux"], [1, 1, 3, 0], rtol=1e-5)
 
 
 def test_an_event_that_sets_a_species_is_refused():

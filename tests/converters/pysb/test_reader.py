@@ -76,7 +76,8 @@ def test_each_kind_of_file(name, kind, tmp_path):
 def test_our_own_export_through_json(tmp_path):
     """With negative parameters and a Piecewise, which PySB's own reader rejects."""
     tables = bridge.load("lac").to_dict() | {"events": [{"at": 5000, "set": {"e1": -24.4}}]}
-    model = bridge.to_pysb(bridge.Model.from_dict(tables))
+    with pytest.warns(bridge.BridgeWarning, match="ODE solvers alone"):
+        model = bridge.to_pysb(bridge.Model.from_dict(tables))
     (tmp_path / "m.json").write_text(export(model, "json"))
     found = bridge.simulate(tmp_path / "m.json", 9000, 3, outputs=["repression"])["repression"][
         0, 1:
