@@ -12,7 +12,7 @@ from bridge.engines import ENGINES, choose
 from bridge.forms.outputs import counts_molecules
 from bridge.model.arguments import whole_number
 from bridge.model.model import Model
-from bridge.simulation.progress import Progress
+from bridge.simulation.progress import Commentary, Progress, advise_on_ssa
 from bridge.simulation.running import run_model
 from bridge.syntax.columns import aligned
 from bridge.syntax.display import Printed, html_table
@@ -108,7 +108,10 @@ def compare_engines(
     engines: Sequence[str] | None,
     progress: Progress | None,
 ) -> Comparison:
+    is_ssa_asked_for = method == "ssa"
     _, method = choose(None, method, counts_molecules(model))
+    if method == "ssa" and isinstance(progress, Commentary):
+        advise_on_ssa(progress, model, is_ssa_asked_for)
     names = (
         [choose(name, method, True)[0].name for name in engines]
         if engines

@@ -17,6 +17,8 @@ MANY_MOLECULES = 1000
 """The noise of such a count is about 3% of it."""
 _FIRST_WORD, _LONGEST_SILENCE = 2.0, 60.0
 """In seconds."""
+_COMPILING = 15.0
+"""A wait with no progress may be a compiler's for this long, and then advice would mislead."""
 
 _gauges: dict[str, "Gauge"] = {}
 """By each study's token. A forked worker inherits them; any other has none."""
@@ -51,7 +53,7 @@ class Commentary:
         if elapsed >= self._next and (left is None or left > _FIRST_WORD):
             self._next = elapsed + min(2 * elapsed, _LONGEST_SILENCE)
             self.waiting(share, left)
-            if self.advice:
+            if self.advice and (left is not None or elapsed > _COMPILING):
                 self.say(self.advice)
                 self.advice = ""
 
@@ -59,7 +61,9 @@ class Commentary:
         if left is None:
             self.say(f"{self.label}: still running")
         else:
-            self.say(f"{self.label}: {share:.0%} done, about {_in_words(left)} to go")
+            self.say(
+                f"{self.label}: {share:.{int(share < 0.1)}%} done, about {_in_words(left)} to go"
+            )
 
 
 def _in_words(seconds: float) -> str:

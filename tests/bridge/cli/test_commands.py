@@ -5,6 +5,7 @@ import json
 import pytest
 
 import bridge
+from tests.bridge.cli.support import without_progress
 from tests.support import EXAMPLES, command
 
 
@@ -53,7 +54,7 @@ def test_run_writes_data_alone_to_standard_output():
         "cI2"
     ]
     assert [float(row["cI2"]) for row in table] == expected.values.ravel().tolist()
-    assert done.stderr == "native, ssa, seed 5\n"
+    assert without_progress(done.stderr) == ["native, ssa, seed 5"]
 
 
 def test_run_with_statistics_a_scan_and_files(tmp_path):

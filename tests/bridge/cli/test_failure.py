@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 from converters.processes import stop_tree
+from tests.bridge.cli.support import without_progress
 from tests.support import ROOT, command
 
 LAC = (ROOT / "examples" / "lac.toml").read_text()
@@ -118,10 +119,8 @@ def test_a_signal_leaves_no_process_and_no_file(options, program, number, tmp_pa
         wait_until(lambda: is_working(process, program))
         started = family(process)[1:]
         process.send_signal(number)
-        assert (process.communicate(timeout=120)[1], process.returncode) == (
-            "interrupted\n",
-            128 + number,
-        )
+        said = without_progress(process.communicate(timeout=120)[1])
+        assert (said, process.returncode) == (["interrupted"], 128 + number)
     finally:
         if process.poll() is None:
             stop_tree(process.pid)

@@ -6,6 +6,8 @@ from tests.support import EXAMPLES, dimer
 
 FAST = {
     "haemoglobin": ({"Hb": 20, "O2": 36000}, "50 ms"),
+    "kinase": ({"R": 60}, "5 s"),
+    "promoter": ({"Rep": 20}, "5 s"),
     "proofreading": ({}, "0.2 s"),
     "ring": ({"N": 3}, "5 s"),
 }
@@ -40,8 +42,8 @@ def test_every_example_by_ssa(name):
 def test_every_example_by_ode(name):
     comparison = bridge.compare(*sized(name), method="ode")
     assert comparison.agree, str(comparison)
-    assert len(comparison.results) == 4
-    assert len(bridge.plot(comparison).axes[0].lines) == 4
+    assert list(comparison.results) == ["roadrunner", "copasi", "scipy", "pysb", "gillespy2"]
+    assert len(bridge.plot(comparison).axes[0].lines) == 5
 
 
 @pytest.mark.parametrize(("method", "factor", "runs"), [("ode", 1.001, 1), ("ssa", 1.25, 24)])

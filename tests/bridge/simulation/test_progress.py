@@ -53,15 +53,24 @@ def test_a_long_wait_is_told_of_early_and_then_seldom():
     for second in range(1, 101):
         listener.advanced(second / 100)
     assert listener.said == [
-        f"model: {done}% done, about {100 - done} s to go" for done in (3, 7, 19, 55)
+        "model: 3.0% done, about 97 s to go",
+        "model: 7.0% done, about 93 s to go",
+        "model: 19% done, about 81 s to go",
+        "model: 55% done, about 45 s to go",
     ]
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
-def test_slow_runs_get_the_suggestion_once(jobs):
+def test_a_wait_for_a_compiler_gets_no_advice():
     listener = Listener()
-    listener.advanced(0)
-    bridge.simulate(turnover(60), 1, runs=40, seed=1, jobs=jobs, progress=listener)
+    listener.advice = "advice"
+    for _ in range(20):
+        listener.advanced(0)
+    assert listener.said == [*["model: still running"] * 3, "advice"]
+
+
+def test_slow_runs_get_the_suggestion_once():
+    listener = Listener()
+    bridge.simulate(turnover(60), 1, runs=40, seed=1, jobs=1, progress=listener)
     assert listener.shares == sorted(listener.shares)
     assert listener.shares[-1] == 1
     assert sum("--method ode" in line for line in listener.said) == 1
@@ -72,6 +81,20 @@ def test_native_reports_within_a_run_and_gives_the_same_result():
     heard = bridge.simulate(model, 1000, 2, seed=1, progress=listener)
     assert 0 < next(share for share in listener.shares if share) < 0.9
     assert heard.equals(bridge.simulate(model, 1000, 2, seed=1))
+
+
+def test_workers_are_heard_within_their_runs():
+    class Enough(Exception):
+        pass
+
+    class Impatient(Listener):
+        def advanced(self, share):
+            if share:
+                raise Enough(share)
+
+    with pytest.raises(Enough) as heard:
+        bridge.simulate(turnover(6000), 1e9, 2, runs=2, jobs=2, progress=Impatient())
+    assert heard.value.args[0] < 0.5
 
 
 def test_a_script_is_left_in_peace(capsys):
