@@ -106,6 +106,7 @@ class Session:
         scan = self.data.getTask("Scan").getProblem()
         scan.setSubtask(self.copasi.CTaskEnum.Task_steadyState)
         scan.setContinueFromCurrentState(False)
+        scan.setOutputSpecification("")  # a row for each point; by default there would be none
 
     def take_laws_as_propensities(self) -> None:
         """Otherwise COPASI multiplies every law of 2 A by (A − 1)/A, mass action or not."""
@@ -151,6 +152,7 @@ class Session:
         # COPASI would write a control character into its file as it is.
         title = "".join(each if each.isprintable() else " " for each in title)
         plot = self.data.getPlotDefinitionList().createPlotSpec(title, copasi.CPlotItem.plot2d)
+        plot.addTaskType(copasi.CTaskEnum.Task_timeCourse)
         time = model.getValueReference().getCN()
         for name, (reference, _) in zip(ids, self.references(ids)):
             curve = plot.createItem(name, copasi.CPlotItem.curve2d)

@@ -57,6 +57,7 @@ def absolute_tolerance(network: Network, per_volume: bool = False) -> float:
     """
     values = values_at_start(network)
     sizes = [abs(values[rule.target]) for rule in network.rate_rules]
+    volumes = []
     for each in network.species:
         volume = (
             values[each.compartment]
@@ -64,6 +65,8 @@ def absolute_tolerance(network: Network, per_volume: bool = False) -> float:
             else 1
         )
         amount = abs(values[each.id])
-        sizes += [amount / volume] if per_volume else [amount, volume]
+        sizes.append(amount / volume if per_volume else amount)
+        volumes += [] if per_volume else [volume]
     sizes = [size for size in sizes if 0 < size < math.inf]
-    return 1e-12 * min([1, *(max(size, 1e-12 * max(sizes)) for size in sizes)])
+    floor = 1e-12 * max(sizes or volumes or [0])  # a trace beside the rest counts as none
+    return 1e-12 * min([1, *(max(size, floor) for size in sizes + volumes)])
