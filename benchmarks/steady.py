@@ -11,41 +11,37 @@ from benchmarks.measuring import Row, ratio_row, require, timed
 
 _DECAYS = np.geomspace(0.025 / 60, 0.4 / 60, 100)
 """Of cI, per second: from the lysogen to induction."""
+_LONG_ENOUGH = 300_000
 
 
 def _in_copasi(decay: float) -> tuple[float, float]:
-    """The seconds that its task takes, and cI2. At its own resolution the task finds nothing."""
+    """The seconds that its task takes, as our export sets it up, and cI2."""
     import basico
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "lambda.cps"
         bridge.save(bridge.load("lambda").with_values(k_deg=decay), path)
         model = basico.load_model(str(path))
-    settings = {"method": {"Resolution": 1e6}}
-    seconds, status = timed(lambda: basico.run_steadystate(model=model, settings=settings), 1)
+    seconds, status = timed(lambda: basico.run_steadystate(model=model), 1)
     require(status in (1, 2), "COPASI finds no steady state")
     amount = basico.get_species("cI2", exact=True, model=model)["particle_number"].iloc[0]
     basico.remove_datamodel(model)
     return seconds, float(amount)
 
 
-def _in_roadrunner(decays: np.ndarray, presimulate: bool) -> tuple[float, np.ndarray]:
+def _in_roadrunner(decays: np.ndarray, by_solver: bool) -> tuple[float, np.ndarray]:
     """The seconds for each point, once the model is compiled, and cI2: NaN where it fails."""
     import roadrunner
 
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
     runner = roadrunner.RoadRunner(bridge.to_sbml("lambda"))
-    runner.conservedMoietyAnalysis = True
-    solver = runner.getSteadyStateSolver()
-    solver.allow_presimulation = presimulate
-    if presimulate:
-        solver.presimulation_time, solver.presimulation_maximum_steps = 1e4, 100_000
+    runner.conservedMoietyAnalysis = by_solver
 
     def at(decay: float) -> float:
         runner.resetAll()
         runner["k_deg"] = decay
         try:
-            runner.steadyState()
+            runner.steadyState() if by_solver else runner.simulate(0, _LONG_ENOUGH, 2)
         except RuntimeError:
             return np.nan
         return float(runner["cI2"])
@@ -64,11 +60,12 @@ def lambda_scan() -> Iterator[Row]:
     require(abs(amount / amounts[0] - 1) < 1e-4, f"COPASI gives a cI2 of {amount:g}")
     detail = f"COPASI {theirs:.3g} s, for one point"
     yield ratio_row("λ, `steady` over COPASI's task, each point", theirs / ours, 100, True, detail)
-    for presimulate in (False, True):
-        theirs, values = _in_roadrunner(_DECAYS[::20], presimulate)
+    ways = {"steady-state solver": True, f"ODE to {_LONG_ENOUGH:,} s": False}
+    for way, by_solver in ways.items():
+        theirs, values = _in_roadrunner(_DECAYS[::20], by_solver)
         right = int(np.isclose(values, amounts[::20], rtol=1e-4).sum())
         yield Row(
-            f"λ, libRoadRunner's steady-state solver{', after 10,000 s of ODE' * presimulate}",
+            f"λ, libRoadRunner's {way}",
             f"{1e3 * theirs:.3g} ms a point; right at {right} of {len(values)} points",
         )
 

@@ -158,11 +158,16 @@ class Circuit:
             steepest = np.maximum(steepest, self._steepness.of(rate, readings))
         surplus = sampled(GRID)
         cell = np.clip((surplus > 0).sum(axis=0), 1, len(GRID) - 1)
-        is_only = _crosses_once(surplus) & (steepest <= _STEEPEST)
-        if not is_only.all():  # a closer look may straighten a bend
+        is_only = (surplus[0] > 0) & (_crossings(surplus) == 1) & (steepest <= _STEEPEST * _FINER)
+        is_doubtful = is_only & (_is_bent(surplus) | (steepest > _STEEPEST))
+        if is_doubtful.any():  # a closer look may straighten a bend
+            (bends,) = is_doubtful.any(axis=1).nonzero()
+            part = slice(max(bends[0] - 1, 0), bends[-1] + 4)
             shifts = np.arange(1, _FINER) * (GRID[1] - GRID[0]) / _FINER
-            finer = np.stack([surplus, *(sampled(GRID + each) for each in shifts)], axis=1)
-            is_only = _crosses_once(finer.reshape(-1, size)) & (steepest <= _STEEPEST * _FINER)
+            between = np.stack([surplus[part], *(sampled(GRID[part] + s) for s in shifts)], axis=1)
+            finer = between.reshape(-1, size)[: 1 - _FINER]
+            is_plain = (_crossings(finer) == _crossings(surplus[part])) & ~_is_bent(finer).any(0)
+            is_only &= is_plain | ~is_doubtful.any(axis=0)
         is_only &= sampled(np.array([-np.inf]))[0] > 0  # or else a start at 0 would stay there
         logs = GRID[cell]
 
@@ -181,13 +186,16 @@ def _sum(readings: Readings, parts: list[tuple[int, Readout]]) -> Any:
     return sum((count * readings.of(rate) for count, rate in parts), np.float64(0))
 
 
-def _crosses_once(curve: Table) -> Mask:
-    """From above 0 to below, and nowhere so bent that two more roots could lie between samples."""
+def _crossings(curve: Table) -> Any:
+    return np.diff(curve > 0, axis=0).sum(axis=0)
+
+
+def _is_bent(curve: Table) -> Mask:
+    """At each sample but the first and last: whether two more roots could lie beside it."""
     slopes = np.diff(curve, axis=0)
     bend = abs(np.diff(slopes, axis=0))
     is_far = abs(curve[1:-1]) > 2 * bend
     # Beside a triple root, the slope changes at least sevenfold from one interval to the next.
     falls = bend < -3 * np.maximum(slopes[1:], slopes[:-1])
-    crossings = np.diff(curve > 0, axis=0).sum(axis=0)
-    found: Mask = (curve[0] > 0) & (crossings == 1) & (is_far | falls).all(axis=0)
+    found: Mask = ~(is_far | falls)
     return found

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 from scipy import integrate
+from scipy.sparse import csc_array, eye_array
+from scipy.sparse.linalg import spsolve
 
 from converters.errors import EngineError
 from converters.lowering.solver import Series
@@ -23,6 +25,8 @@ _PATIENCE = 1000
 """Steps or calls, between two looks at whether a solver is getting anywhere."""
 _GLANCE = 100
 """Steps, between two looks at whether it is stuck at one instant, as before a jump in a rate."""
+_MOST_HOPS = 4
+"""Over such jumps, at one instant."""
 
 
 class IntegrationError(EngineError):
@@ -110,7 +114,7 @@ def _by_lsoda(problem: Problem, times: Series, first_step: float | None) -> Any:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("error", integrate.ODEintWarning)
         try:
-            found = integrate.odeint(
+            found, report = integrate.odeint(
                 derivative,
                 problem.start,
                 np.append(0.0, times),
@@ -122,10 +126,13 @@ def _by_lsoda(problem: Problem, times: Series, first_step: float | None) -> Any:
                 h0=min(first_step, times[0]) if first_step else 0.0,
                 hmax=problem.max_step if problem.max_step < np.inf else 0.0,
                 mxstep=_MOST_STEPS,
+                full_output=True,
             )
         except (integrate.ODEintWarning, _StalledError):
             return None
-    return found[1:] if np.isfinite(found).all() else None
+    # At a pole its step falls to 0, and it then reports success for a time that it never reached.
+    has_arrived = (report["tcur"] >= (1 - 1e-9) * times).all()
+    return found[1:] if has_arrived and np.isfinite(found).all() else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,9 +156,10 @@ def steps(problem: Problem, methods: tuple[Any, ...] = ()) -> Iterator[Step]:
     if not methods:
         is_dense = isinstance(problem.jacobian(time, x), np.ndarray)
         methods = (*([integrate.LSODA] * is_dense), integrate.BDF, integrate.Radau)
-    for method in methods:
+    waiting, hops = list(methods), 0
+    while waiting:
         offset, progress, lately, count = time, _Progress(problem), _Progress(problem), 0
-        solver = _solver(method, problem, offset, x)
+        solver = _solver(waiting.pop(0), problem, offset, x)
         while _stepped(solver):
             is_over = solver.status == "finished"
             time, x = problem.span if is_over else offset + solver.t, solver.y
@@ -163,9 +171,34 @@ def steps(problem: Problem, methods: tuple[Any, ...] = ()) -> Iterator[Step]:
                 break
             if not count % _GLANCE and lately.has_stalled(time, x, 1e-10 * (problem.origin + time)):
                 break
+        # A state that slides along a threshold would be carried across it for ever.
+        hops = hops + 1 if time - offset < 1e-7 * (problem.origin + time) else 0
+        if hops < _MOST_HOPS and (landing := _past_jump(problem, time, x)):
+            (time, x), waiting = landing, list(methods)
     raise IntegrationError(
         problem.origin + time, "an amount or a rate becomes infinite, undefined or discontinuous"
     )
+
+
+def _past_jump(problem: Problem, time: float, x: Series) -> tuple[float, Series] | None:
+    """The time and state just after a jump in a rate, if one is within the tolerance of here.
+
+    No solver can cross one that starts to make something of which there is none: the briefest step
+    that a float can tell makes more than the absolute tolerance. This is one implicit Euler step.
+    """
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        rates, slopes = problem.derivative(time, x), csc_array(problem.jacobian(time, x))
+        for hop in (problem.origin + time) * np.geomspace(1e-15, 1e-9, 7):
+            if not (time + hop < problem.span and np.isfinite(rates).all()):
+                break
+            moved = spsolve(eye_array(len(x), format="csc") - hop * slopes, hop * rates)
+            if not np.allclose(x + moved, x, 1e-8, problem.atol):
+                break
+            jump = problem.derivative(time + hop, x + moved) - rates
+            usual = 1e-6 * (np.abs(rates) + abs(slopes) @ np.abs(x))
+            if np.isfinite(jump).all() and (np.abs(jump) > usual).any():
+                return time + hop, x + moved
+    return None
 
 
 def _solver(method: Any, problem: Problem, offset: float, x: Series) -> Any:

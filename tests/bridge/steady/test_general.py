@@ -151,7 +151,7 @@ def test_oscillation(rates, starts):
 
 @long
 def test_a_hopf_point_is_given_up_early():
-    with pytest.raises(NoSteadyStateError, match="had not settled .* after 100,000 steps"):
+    with pytest.raises(NoSteadyStateError, match=r"had not settled .* after 100,000 steps"):
         end(BRUSSELATOR, x=0, y=0, a=1, b=2)
 
 
