@@ -70,7 +70,7 @@ def test_the_transient_is_the_twins():
     twin = Counter(final_state(case, (4, 3), 0.3, generator) for _ in range(4000))
 
     def p_value(until):
-        result = bridge.simulate(case.model(), until, 2, runs=4000, seed=1)
+        result = bridge.simulate(case.model(), until, 2, runs=8000, seed=1)
         ours = Counter(
             zip(*(result[name].values[:, -1].astype(int).tolist() for name in case.names))
         )

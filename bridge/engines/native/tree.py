@@ -1,21 +1,17 @@
-"""A network laid out for the kernel: which propensities there are, and what each event touches."""
+"""A network as a tree of sums: which propensities there are, and what each event touches."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from bridge.engines.native import kernel
-from bridge.engines.native.programs import Programs
-from converters.lowering.equations import Equations
-from converters.lowering.stochastic import ways_to_pick, whole_changes
-from converters.network import MassAction, Reaction, counts
-from converters.network.definitions import depending_on
-from converters.network.expression import ONE, ZERO, Expr, Op, Sym, mul, names_in, substitute
+from bridge.engines.native import tree_kernel as kernel
+from bridge.engines.native.channels import Channels
+from bridge.engines.native.loop import EVENTS_PER_CALL, Advance, Leg
+from converters.network.expression import ONE, Expr, names_in
 
-MAX_TABLE_BITS = 10
 _SHARED_BY = 4
 """A reactant of this many reactions is taken out as a factor of their sum."""
 _MERGED_PLAN = 200
@@ -33,30 +29,22 @@ class _Node:
     channel: int = 0
 
 
-class Layout:
-    """A propensity that depends on a few binary species is looked up in a table of their values."""
+class BadPropensityError(Exception):
+    """With the channel, or None for a sum of several, and the value."""
 
-    def __init__(
-        self, equations: Equations, triggers: Sequence[Expr], recorded: Collection[str]
-    ) -> None:
-        self.equations = equations
-        self.binary = {s.id: s.complement for s in equations.network.species if s.complement}
-        self.complements = {off: ONE - Sym(on) for on, off in self.binary.items()}
-        self.programs = Programs(
-            [name for name in equations.variables if name not in self.complements]
-        )
-        self.moving = depending_on(equations.variables, equations.definitions)
-        self.tables: dict[Expr, tuple[int, list[str]]] = {}
-        """Each tabulated formula's place, and its binary variables."""
-        self.table_size = 0
-        self.reactions = [each for each in equations.reactions if equations.changes(each)]
-        leaves = [self._leaf(each, channel) for channel, each in enumerate(self.reactions)]
+
+class Tree:
+    def __init__(self, channels: Channels) -> None:
+        self.channels, self.programs = channels, channels.programs
+        leaves = [
+            _Node([], list(each.factors), each.less, each.entry, each.bits, each.program, index)
+            for index, each in enumerate(channels.each)
+        ]
         self._flatten(_top_of_tree(leaves))
-        self.recorded = [name for name in self.programs.slots if name in recorded]
-        starts = [self.programs.add(self.over_species(each))[0] for each in triggers]
         self._plans: list[int] = []
         self._plan_starts: dict[frozenset[str], int] = {}
         self._above: dict[str, set[int]] = {}
+        self._most_work = 0
         scripts = self._scripts()
         self.code = np.array(self.programs.code, np.uint32)
         self.nodes = np.array(self._rows, np.uint32)
@@ -65,8 +53,7 @@ class Layout:
             np.array(scripts, np.int64),
             np.array(self._plans, np.uint32),
             self.code,
-            np.array(starts, np.int64),
-            np.array([self.programs.slots[name] for name in self.recorded], np.uint32),
+            channels.triggers,
         )
         links = [
             (self.programs.slots[n], *link) for n, found in self._links.items() for link in found
@@ -74,61 +61,32 @@ class Layout:
         self._steps = np.array(links, np.int64).reshape(-1, 3)
         self._first_entries = np.array([node.entry for node in self._tree], np.uint32)
 
-    def entries(self, x: Any) -> Any:
-        """Each leaf's place in the table, for this state."""
+    def begin(self, table: Any, x: Any, truth: Any) -> Advance:
+        """Raises `BadPropensityError` for one that is negative or not finite."""
         entries = self._first_entries.copy()
-        if len(self._steps):
-            slot, leaf, step = self._steps.T
-            np.add.at(entries, leaf, (x[slot] * step).astype(np.uint32))
-        return entries
+        slot, leaf, step = self._steps.T
+        np.add.at(entries, leaf, (x[slot] * step).astype(np.uint32))
+        weights, sums = np.zeros((2, len(self.nodes)))
+        stack = np.zeros(self.programs.depth + 1)
+        node = kernel.weigh_all(self.nodes, entries, weights, sums, table, x, self.code, stack)
+        if node >= 0:
+            is_sum = node == 0 or self._tree[node].children
+            raise BadPropensityError(None if is_sum else self._tree[node].channel, weights[node])
+        model = self.wiring, (entries, weights, sums, stack, truth), table
+        events = 8 * EVENTS_PER_CALL // (8 + self._most_work)
 
-    def reaction_at(self, node: int) -> Reaction | None:
-        return (
-            None
-            if node == 0 or self._tree[node].children
-            else self.reactions[self._tree[node].channel]
-        )
+        def advance(leg: Leg) -> tuple[int, int, int]:
+            why, row, node = kernel.advance(model, tuple(leg), events)
+            return why, row, self._tree[node].channel
 
-    def over_species(self, formula: Expr) -> Expr:
-        if not self.moving.isdisjoint(names_in(formula).keys() & self.equations.definitions.keys()):
-            formula = self.equations.inlined(formula, self.moving)
-        return substitute(formula, self.complements)
-
-    def _leaf(self, reaction: Reaction, channel: int) -> _Node:
-        leaf, law, slots = _Node(channel=channel), reaction.law, self.programs.slots
-        assert law is not None
-        switches: list[Expr] = []
-        if isinstance(law, MassAction):
-            reactants = counts(reaction.reactants) or {}
-            pooled = {s: n for s, n in reactants.items() if s in slots and s not in self.binary}
-            switches = [Sym(s) for s in reactants if s in self.binary or s in self.complements]
-            boundary = self.equations.network.boundary
-            if sum(pooled.values()) <= 2:
-                leaf.factors = [name for name, count in pooled.items() for _ in range(count)]
-                leaf.less = int(
-                    len(pooled) == 1 < len(leaf.factors) and leaf.factors[0] not in boundary
-                )
-                pooled = {}
-            ruled = {s: n for s, n in reactants.items() if s in self.equations.definitions}
-            law = mul(law.forward, *ways_to_pick(pooled | ruled, boundary))
-        law = self.over_species(law)
-        gate = self.over_species(mul(*switches))
-        named = [name for name in names_in(law) | names_in(gate) if name in slots]
-        if len(named) > MAX_TABLE_BITS or not all(name in self.binary for name in named):
-            leaf.program, law = law, ONE
-        # The gate comes first: a rate that overflows where the step can't happen is no fault.
-        formula = Op("piecewise", (law, gate, ZERO)) if switches else law
-        if formula not in self.tables:
-            bits = [name for name in names_in(formula) if name in slots]
-            self.tables[formula] = self.table_size, bits
-            self.table_size += 1 << len(bits)
-        leaf.entry, leaf.bits = self.tables[formula]
-        return leaf
+        return advance
 
     def _flatten(self, top: list[_Node]) -> None:
         """Number the nodes breadth first, so that siblings are adjacent and follow their parent."""
         slots = self.programs.slots
-        nothing = _Node(entry=self.table_size, channel=-1)  # padding; the table ends with a zero
+        nothing = _Node(
+            entry=self.channels.table_size, channel=-1
+        )  # padding; the table ends with a zero
         self._tree = [_Node(top or [nothing])]
         self._rows: list[list[int]] = []
         self._parents, self._costs = [0], []
@@ -154,8 +112,7 @@ class Layout:
         for row, node in zip(self._rows, self._tree):
             if not node.children and node.channel >= 0:
                 row[kernel.CHANNEL] = len(scripts)
-                changes = whole_changes(self.equations, self.reactions[node.channel]) or {}
-                changed = {name: n for name, n in changes.items() if name in slots}
+                changed = self.channels.each[node.channel].changes
                 merged = sum(len(self._touched(name)) for name in changed) <= _MERGED_PLAN
                 groups = [frozenset(changed)] if merged else [frozenset([name]) for name in changed]
                 scripts += _counted([(slots[name], n) for name, n in changed.items()])
@@ -183,13 +140,13 @@ class Layout:
         if names not in self._plan_starts:
             self._plan_starts[names] = len(self._plans)
             touched = sorted(set().union(*map(self._touched, names)), reverse=True)
+            self._most_work = max(self._most_work, sum(self._costs[node] for node in touched))
             rows, parents = self._rows, {self._parents[node] for node in touched}
             leaves = [node for node in touched if not rows[node][kernel.CHILD]]
             inner = [node for node in touched if rows[node][kernel.CHILD]]
             # A ligand's own change only scales its group; but a sum above it has to wait for that.
             scaled = {node for node in inner if node not in parents and not self._parents[node]}
             self._plans += [
-                sum(self._costs[node] for node in touched),
                 *_counted([(node, *rows[node][kernel.FIRST : kernel.LESS + 1]) for node in leaves]),
                 *_counted([(node,) for node in leaves if rows[node][kernel.PROGRAM]]),
                 *_counted(

@@ -1,12 +1,10 @@
-"""The inner loop. It is the same for every model, so Numba compiles it once and keeps it on disk.
+"""The loop for any model.
 
 Propensities are the leaves of a tree of sums. A sum is always added up afresh from its children
 and never corrected by a difference, so rates 35 orders of magnitude apart lose nothing.
 
 A leaf's weight is table[entry] × x[FIRST] × (x[SECOND] − LESS), perhaps times a program's value.
 An inner node's is the sum of its children × x[FIRST]. Node 0 is the root.
-
-All indices are unsigned, which spares Numba's test for negative ones.
 """
 
 import math
@@ -14,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from bridge.engines.native.chance import taken_from, uniform
+from bridge.engines.native.loop import BAD_COUNT, BAD_RATE, TIRED, TRIGGERED, WAITS, drive, ended
 from bridge.engines.native.machine import compiled, execute
 
 FAN_OUT, ROOT_FAN_OUT = 8, 16
@@ -21,12 +21,6 @@ FAN_OUT, ROOT_FAN_OUT = 8, 16
 
 # The columns of `nodes`; CHILD is 0 for a leaf.
 CHILD, FIRST, SECOND, LESS, PROGRAM, CHANNEL = range(6)
-
-# Why `advance` returned.
-STOPPED, FULL, TIRED, TRIGGERED, BAD_RATE, BAD_COUNT = range(6)
-
-_WORK_PER_CALL = 10_000_000
-"""About a tenth of a second; then Python gets the chance to see Ctrl-C."""
 
 _U = np.uint64
 _1, _2, _3, _4, _5, _6, _7, _8 = (np.uint64(n) for n in range(1, 9))
@@ -62,51 +56,30 @@ def weigh_all(
 
 
 @compiled(_nrt=False)
-def _advance(
-    wiring: Any,
-    state: Any,
-    table: Any,
-    stop: float,
-    times: Any,
-    rows: Any,
-    row: int,
-    generator: Any,
-) -> tuple[int, int, int]:
-    """Fire reactions until `stop`, filling `rows` from `row` on. Returns (why, row, the reaction).
+def _fire(model: Any, leg: Any, pause: float) -> tuple[int, float, int]:
+    """The channel that it returns is the reaction's leaf.
 
     `wiring` is the model's fixed structure:
       nodes     the tree
       scripts   for each reaction, lists that each begin with their length: (slot in x, change);
                 (leaf, step), by which a binary variable moves a leaf's entry; and plans
-      plans     its work, then four lists: (leaf, FIRST, SECOND, LESS); leaves with programs;
+      plans     four lists: (leaf, FIRST, SECOND, LESS); leaves with programs;
                 (node, CHILD, FIRST) to sum again, children first; (node, FIRST) to scale again
       code      (operator, slot) for the stack machine
       triggers  where each trigger's program starts
-      recorded  the slots that go into `rows`
-
-    `clock` is (now, the time of the next reaction or NaN, reactions fired). Keeping the second
-    across calls makes a trajectory independent of where the calls end, and so of the grid.
     """
-    nodes, scripts, plans, code, triggers, recorded = wiring
-    entries, weights, sums, x, stack, truth, clock = state
-    now, due, fired = clock[0], clock[1], clock[2]
-    total, pause = weights[0], min(times[row], stop)
-    why, node, work = TIRED, _U(0), np.int64(0)
-    while work < _WORK_PER_CALL:
-        if math.isnan(due):
-            due = now + generator.standard_exponential() / total if total > 0 else math.inf
-        if due >= pause:
-            while row < len(rows) and times[row] < min(due, stop):
-                for column in range(len(recorded)):
-                    rows[row, column] = x[recorded[column]]
-                row += 1
-            if row == len(rows) or due >= stop:
-                why = FULL if row == len(rows) else STOPPED
-                break
-            pause = min(times[row], stop)
-        now, due, fired = due, math.nan, fired + 1
-
-        left = generator.random() * total
+    wiring, (entries, weights, sums, stack, truth), table = model
+    nodes, scripts, plans, code, triggers = wiring
+    x, clock, _, _, _, _, _, stream, waits = leg
+    now, used, words = clock[0], _U(clock[2]), taken_from(stream)
+    why, node, total = TIRED, _U(0), weights[0]
+    while why == TIRED:
+        due = now + waits[used] / total
+        if used == WAITS or not (due < pause and total > 0):
+            break
+        now, used = due, used + _1
+        left, words = uniform(words)
+        left *= total
         node, end = _1, _U(ROOT_FAN_OUT)
         while True:
             start = node
@@ -138,8 +111,6 @@ def _advance(
         at += _1
         for index in range(scripts[at]):
             step = _U(scripts[at + _1 + _U(index)])
-            work += np.int64(plans[step])
-            step += _1
             for _ in range(plans[step]):
                 leaf = plans[step + _1]
                 weight = (
@@ -175,16 +146,11 @@ def _advance(
         for index in range(len(triggers)):
             if (execute(code, triggers[index], x, stack) != 0) != truth[index]:
                 why = TRIGGERED
-        if why != TIRED:
-            break
-        work += 8
     weights[0] = total
-    clock[0], clock[1], clock[2] = now, due, fired
-    return why, row, int(node)
+    _, due = ended(leg, words, now, used, total)
+    return why, due if why == TIRED else -1.0, np.int64(node)
 
 
-@compiled()
-def advance(*arguments: Any) -> tuple[int, int, int]:
-    """The loop is faster without reference counts, but Python's call needs them: without, Numba
-    never lets go of the generator."""
-    return _advance(*arguments)
+@compiled(_nrt=False)
+def advance(model: Any, leg: Any, events: int) -> tuple[int, int, int]:
+    return drive(_fire, model, leg, events)
