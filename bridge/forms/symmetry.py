@@ -115,8 +115,10 @@ class _Facts:
         self.about: dict[str, list[int]] = {name: [] for name in complex_.on}
         self._named: dict[Expr, frozenset[str]] = {}
         self._tables: dict[Expr, list[tuple[frozenset[str], Hashable]]] = {}
+        # By index too: a sum over all sites is slow to hash, and every site asks for it.
+        self._is_fixed = [not self._variables_in(fact.formula) for fact in self.facts]
         for index, (_, sets, formula) in enumerate(self.facts):
-            for name in self._variables_in(formula).union(*sets) & self.about.keys():
+            for name in filter(self.about.__contains__, self._variables_in(formula).union(*sets)):
                 self.about[name].append(index)
         self.keys = [self._key(fact, {}) for fact in self.facts]
         self.known = Counter(self.keys)
@@ -156,8 +158,8 @@ class _Facts:
         """What no exchange can alter. It spares most of the tests."""
         seen: Counter[Hashable] = Counter()
         for index in self.about[name]:
-            label, sets, formula = self.facts[index]
-            value = None if self._variables_in(formula) else self.keys[index][2]
+            label, sets, _ = self.facts[index]
+            value = self.keys[index][2] if self._is_fixed[index] else None
             seen[label, tuple((len(each), name in each) for each in sets), value] += 1
         return frozenset(seen.items())
 

@@ -30,6 +30,8 @@ from converters.network.expression import (
 )
 
 MAX_TERMS = 100_000
+_TERMS_PER_VARIABLE = 10
+"""The limit is there to stop an explosion, so a large complex may have more."""
 MAX_TABLE_VARIABLES = 10
 """Of a part that has to be expanded through its table of values, such as exp(s1 + s2)."""
 MAX_UNEXPANDED = 100
@@ -104,8 +106,10 @@ class Energy:
                         for term, sign in _monomials(pattern):
                             self._finite.setdefault(term, []).append(coefficient * sign)
             self.forbidden |= dict.fromkeys(self._patterns(weights))
-            if len(self._finite) > MAX_TERMS:
-                raise _too_many_terms()
+            if len(self._finite) > (
+                most := max(MAX_TERMS, _TERMS_PER_VARIABLE * len(self.variables))
+            ):
+                raise _too_many_terms(most)
         return coefficients
 
     def _may_stay_whole(self, part: Expr) -> bool:
@@ -366,7 +370,7 @@ def _not_linear(ligand: str) -> InputError:
     )
 
 
-def _too_many_terms() -> LimitError:
+def _too_many_terms(most: int = MAX_TERMS) -> LimitError:
     return LimitError(
-        f"this expands past the limit of {MAX_TERMS:,} terms ({MAX_TERMS // 4:,} for one product)"
+        f"this expands past the limit of {most:,} terms ({MAX_TERMS // 4:,} for one product)"
     )

@@ -10,7 +10,7 @@ from bridge.syntax.families import Indices, Writer
 from bridge.syntax.formula import parse_rounds, parse_selection
 from converters.errors import InputError, LimitError, unknown
 
-MAX_SITES = 20_000
+MAX_SITES = 200_000
 """In the families of one complex; and the steps that one `for` stands for."""
 _DOT = re.compile(r"(?<!\.)\.(?!\.)")
 

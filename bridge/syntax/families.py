@@ -25,7 +25,8 @@ from converters.network.expression import (
 
 MAX_WRITTEN = 200_000
 """The terms of one formula, once it is written out."""
-MAX_WRITTEN_IN_ALL = 10 * MAX_WRITTEN
+_WRITTEN_PER_MEMBER = 20
+"""The limit is there to stop an explosion, so a model with large families may have more."""
 REMAINDER = "remainder"
 """The operator of `%`. Its result has the divisor's sign, so (i - 2) % N + 1 goes round a ring."""
 
@@ -49,6 +50,11 @@ class Families:
     """Of a parameter that stands in a range or an index."""
     members: dict[str, dict[int, str]] = field(default_factory=dict)
     written: int = 0
+
+    @property
+    def most_written(self) -> int:
+        """For one formula. The whole model may have ten times as many."""
+        return max(MAX_WRITTEN, _WRITTEN_PER_MEMBER * sum(map(len, self.members.values())))
 
     def hops(self, path: str) -> list[list[str]]:
         """What each part of a.c stands for: itself, or all of its family."""
@@ -144,10 +150,10 @@ class Writer:
             if cause is not None:
                 raise TextError(cause, self.text, *span)
         self.families.written += self._terms
-        if self.families.written > MAX_WRITTEN_IN_ALL:
-            raise LimitError(
-                f"written out, the model's sums pass the limit of {MAX_WRITTEN_IN_ALL:,} terms"
-            )
+        if self.families.written > 10 * MAX_WRITTEN and self.families.written > (
+            most := 10 * self.families.most_written
+        ):
+            raise LimitError(f"written out, the model's sums pass the limit of {most:,} terms")
 
     def _count(self, loop: Loop | Whole, indices: Indices) -> None:
         if isinstance(loop, Whole):
@@ -162,8 +168,8 @@ class Writer:
 
     def _spend(self, terms: int, span: Span | None = None) -> None:
         self._terms += terms
-        if self._terms > MAX_WRITTEN:
-            cause = f"written out, this would pass the limit of {MAX_WRITTEN:,} terms"
+        if self._terms > MAX_WRITTEN and self._terms > (most := self.families.most_written):
+            cause = f"written out, this would pass the limit of {most:,} terms"
             raise LimitError(str(TextError(cause, self.text, *span)) if span else cause)
 
     def _values(self, each: Range, indices: Indices, weight: int) -> range:

@@ -137,9 +137,12 @@ def whole_changes(equations: Equations, reaction: Reaction) -> dict[str, int] | 
     """The molecules that one event adds to each species; None unless fixed and whole."""
     changes = {}
     for name, change in equations.changes(reaction).items():
-        if not equations.changing.isdisjoint(names_in(change)):
+        if isinstance(change, Num):
+            value = float(change.value)
+        elif equations.changing.isdisjoint(names_in(change)):
+            value = number(equations.inlined(change), equations.initial)
+        else:
             return None
-        value = number(equations.inlined(change), equations.initial)
         if not value.is_integer():
             return None
         changes[name] = int(value)

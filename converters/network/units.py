@@ -1,5 +1,6 @@
 """Units as a network states them."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -22,17 +23,23 @@ class Dimension:
         return (self.time, self.amount, self.mole, self.litre, self.kcal)
 
     def __mul__(self, other: "Dimension") -> "Dimension":
-        return Dimension(*(a + b for a, b in zip(self.exponents, other.exponents)))
+        return _product(self.exponents, other.exponents, 1)
 
     def __pow__(self, power: float) -> "Dimension":
-        return Dimension(*(a * power + 0 for a in self.exponents))
+        return _product(NUMBER.exponents, self.exponents, power)
 
     def __truediv__(self, other: "Dimension") -> "Dimension":
-        return self * other**-1
+        return _product(self.exponents, other.exponents, -1)
 
     def rounded(self) -> "Dimension":
         """So that fractional powers, such as a Hill coefficient's, cancel exactly."""
         return Dimension(*(round(power, 9) + 0 for power in self.exponents))
+
+
+@functools.lru_cache(maxsize=1024)
+def _product(first: tuple[float, ...], second: tuple[float, ...], power: float) -> Dimension:
+    """Kept, so that the many numbers of a large network share their few units."""
+    return Dimension(*(a + b * power for a, b in zip(first, second)))
 
 
 NUMBER = Dimension()

@@ -186,7 +186,15 @@ def walk(expr: Expr) -> Iterator[Expr]:
 
 def names_in(expr: Expr) -> dict[str, None]:
     """The symbols in a formula. A dict is a set with an order, so that output never varies."""
-    return {node.name: None for node in walk(expr) if isinstance(node, Sym)}
+    names: dict[str, None] = {}
+    pending = [expr]
+    while pending:  # not by `walk`: large models spend much of their time here
+        node = pending.pop()
+        if isinstance(node, Sym):
+            names[node.name] = None
+        elif isinstance(node, Op):
+            pending += node.args[::-1]
+    return names
 
 
 def operators_in(expr: Expr) -> set[str]:

@@ -170,7 +170,7 @@ def test_a_list_can_be_set(settings, values):
         (ENERGY, "J" + " % 2" * 40, "limit of 200,000 terms"),
         ("in 1..N", "in range(N)", "a range is written 1..N"),
         ("N = 6", "N = 1e9", "m.toml:7: complexes.ring.on.a[1..N]: written out"),
-        ("N = 6", "N = 1e5", "limit of 20,000 sites"),
+        ("= 1e7", '= 1e7\non."b[1..200000]" = 1', "limit of 200,000 sites"),
         ("N = 6", "N = 0", "m.toml:7: complexes.ring.on.a[1..N]: the range 1..0 is empty"),
         ("N = 6", 'N = "N + 1"', "defined in a cycle: N → N"),
         ("N = 6", "N = 6, a2 = 1", "'a2' is already a parameter"),
