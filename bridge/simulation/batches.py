@@ -149,7 +149,8 @@ def _failures_of(engine: str) -> Iterator[None]:
 def _runs(study: Study, prepared: Prepared, batch: Batch) -> Iterator[Series]:
     gauge = gauge_of(study.token)
     for done, run in enumerate(batch.runs):
-        with odometer.listening(gauge and functools.partial(gauge.set, batch.place, done)):
+        listener = functools.partial(gauge.set, batch.place, done) if gauge else None
+        with odometer.listening(listener):
             table = _one_run(study, prepared, batch.point, run)
         yield table
 

@@ -66,7 +66,7 @@ def on_executor(
             while waiting and len(running) + len(finished) < width:
                 index, batch = waiting.popleft()
                 running[executor.submit(carry_out, batch)] = index
-            for future in wait(running, gauge and _GLANCE, FIRST_COMPLETED).done:
+            for future in wait(running, _GLANCE if gauge else None, FIRST_COMPLETED).done:
                 index, outcome = running.pop(future), future.result()
                 if isinstance(outcome, Outcome):
                     finished[index] = outcome

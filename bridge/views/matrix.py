@@ -57,8 +57,8 @@ def matrix_of(model: Model, complex_: Complex) -> Sketch:
         if pairs:
             x, y = np.transpose([[position[name] for name in term] for term in pairs])
             style: dict[str, Any] = {"marker": "s", "lw": 0, "rasterized": len(pairs) > 2000}
-            colours = {"c": [*pairs.values()] * 2, "cmap": "RdBu_r", "norm": CenteredNorm()}
-            cells = grid.scatter([*x, *y], [*y, *x], size**2, **colours, **style)
+            style |= {"c": [*pairs.values()] * 2, "cmap": "RdBu_r", "norm": CenteredNorm()}
+            cells = grid.scatter([*x, *y], [*y, *x], size**2, **style)
             bar = axes.figure.colorbar(cells, cax=inset(margin + side + 1.35, 0.14, side / 2))
             bar.set_label("energy of a pair (kcal/mol)", fontsize=9)
             bar.ax.tick_params(labelsize=8)

@@ -82,7 +82,7 @@ def size_of(text: str, points: float, **font: Any) -> Series:
     properties = FontProperties(size=points, **font)
     lines = text.splitlines()
     widths = (text_to_path.get_text_width_height_descent(e, properties, False)[0] for e in lines)
-    return np.array([max(widths, default=0), 1.25 * points * len(lines)]) / 72
+    return np.array([max(widths, default=0) / 72, 1.25 * points * len(lines) / 72])
 
 
 def cut(text: str, longest: int) -> str:
@@ -99,7 +99,9 @@ def draw_box(
     x, y = np.subtract(middle, np.divide(size, 2))
     shape = f"round,pad=0,rounding_size={min(0.07, size[1] / 2)}"
     style = {"linewidth": 0.9, "zorder": 2} | style
-    axes.add_patch(FancyBboxPatch((x, y), *size, boxstyle=shape, fc=colour, ec=edge, **style))
+    axes.add_patch(
+        FancyBboxPatch((x, y), size[0], size[1], boxstyle=shape, fc=colour, ec=edge, **style)
+    )
 
 
 def draw_text(axes: Axes, middle: Any, text: str, points: float, **style: Any) -> None:
@@ -108,7 +110,7 @@ def draw_text(axes: Axes, middle: Any, text: str, points: float, **style: Any) -
 
 
 def draw_arrow(axes: Axes, start: Any, end: Any, bend: float = 0, **style: Any) -> None:
-    style = {"color": DRIVEN, "linewidth": 1.4, "mutation_scale": 13, "zorder": 3} | style
+    style = {"color": DRIVEN, "linewidth": 1.4, "mutation_scale": 13, "zorder": 3, **style}
     ends, curve = (tuple(start), tuple(end)), f"arc3,rad={bend}"
     axes.add_patch(FancyArrowPatch(*ends, arrowstyle="-|>", connectionstyle=curve, **style))
 

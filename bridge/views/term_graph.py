@@ -36,7 +36,8 @@ class Node(NamedTuple):
     @property
     def size(self) -> Series:
         (a, above), (b, below) = size_of(self.name, 11, weight="bold"), size_of(self.text, 9)
-        return np.array([max(a, b), above + below]) + _PADDING
+        size: Series = np.array([max(a, b), above + below]) + _PADDING
+        return size
 
 
 def count_nodes(complex_: Complex) -> int:
@@ -55,10 +56,9 @@ def term_graph(complex_: Complex) -> Sketch:
             variable, term = sorted((a, b))
             dashes = "--" if how["dashed"] else "-"
             if how["sets"]:
-                ends = (
-                    _border(at[i], sizes[i], at[j]) for i, j in [(term, variable), (variable, term)]
-                )
-                draw_arrow(axes, *ends, linestyle=dashes)
+                start = _border(at[term], sizes[term], at[variable])
+                end = _border(at[variable], sizes[variable], at[term])
+                draw_arrow(axes, start, end, linestyle=dashes)
             else:
                 axes.plot(*at[[a, b]].T, color="0.45", ls=dashes, lw=1.2, zorder=1)
         for node, middle, size in zip(nodes, at, sizes):
