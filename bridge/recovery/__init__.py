@@ -40,7 +40,7 @@ class Recovery:
         """|ln(after/before)| of any constant."""
         return max((fix.size for fix in self.repairs + self.adjustments), default=0.0)
 
-    def _states(self, complex_: Complex) -> int:
+    def _states(self, complex_: Complex) -> float | None:
         """Of one that pairs or holds guests: the molecules in which it is no guest."""
         own = [each for each in self.model.assemblies if each.root.name == complex_.name]
         molecules = {molecule for each in own for molecule in Listing(each).molecules.values()}

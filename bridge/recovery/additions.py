@@ -89,11 +89,11 @@ class Additions:
             is_new = all(each.ones == each.complex.initial[0][0] for each in made.values())
             if len(used) <= 1 and freed <= right and is_new:
                 names = {name: ends[name][0].complex.name for name in (*used, *made)}
-                sides = (
+                taken, given = (
                     tuple((names.get(name, name), n) for name, n in side.items())
                     for side in (left, right - freed)
                 )
-                return _Turnover(*sides, list(kept.elements()), gone)
+                return _Turnover(taken, given, list(kept.elements()), gone)
         raise InputError(
             f"the added reaction {part.id} makes or uses up a copy of "
             f"{ends[(used + new)[0]][0].complex.name}; but a new copy is in its initial state, "

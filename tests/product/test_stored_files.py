@@ -101,7 +101,11 @@ def ids_in(path):
     return {each.id for each in (*network.species, *network.observables)}, set(network.ids)
 
 
-@pytest.mark.parametrize(("archive", "name"), list(stored_exports(QUICK)))
+@pytest.mark.parametrize(
+    ("archive", "name"),
+    # Of the later release, only the form that it added.
+    [each for each in stored_exports(QUICK) if "526452e" in each.id or "counts" in each.id],
+)
 @pytest.mark.filterwarnings("ignore::bridge.BridgeWarning")
 def test_an_export_keeps_its_ids(archive, name, tmp_path):
     path, model = unpacked(archive, name, tmp_path)

@@ -148,7 +148,7 @@ class Families:
         tried = list(map(frozenset, ([part] for part in self._parts_in(species))))
         budget = _MOST_FAMILIES
         for _ in range(_MOST_COMPLEXES):
-            found, larger = [], {}
+            found, larger = [], dict[frozenset[str], None]()
             for parts in tried[:budget]:
                 family, suspects = self._family(parts)
                 found += [family] if family else []

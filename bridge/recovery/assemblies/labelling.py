@@ -49,8 +49,9 @@ def labellings(family: Family, amounts: Mapping[str, float]) -> Iterator[Labelle
     search = _Search(family, amounts)
     scheme, known = Scheme((0,) * len(family.parts)), dict[str, Molecule]()
     for complex_ in range(len(family.parts)):
-        if not (scheme := search.with_lone_copies(scheme, complex_, known)):
+        if not (larger := search.with_lone_copies(scheme, complex_, known)):
             return
+        scheme = larger
     for found, molecules in search.completions(scheme, known):
         is_idle = (not found.widths[c] and not found.sites_of(c) for c in range(len(found.widths)))
         if (found.pairing or found.sites) and not any(is_idle):
@@ -83,7 +84,7 @@ class _Search:
             index = {name: place for place, name in enumerate(states)}
             links = [
                 embedding.Link(
-                    *(index[name] for name in each.species),
+                    *(index[each.before[0]], index[each.after]),
                     *(each.taken, each.released),
                     *(each.pair.forward.constant, each.pair.reverse.constant),
                 )

@@ -1,7 +1,7 @@
 """Complexes that pair or hold one another, as the tables of a model file."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -266,7 +266,7 @@ class Tables:
             )
             return mul(name(tidy(math.exp(logs.get(0, 0.0)))), *factors)
 
-        ways = [
+        ways: list[Callable[[Leaf], Expr]] = [
             partial(rate_formula, states, values, paths),
             *[by_factors] * bool(values.min() > 0),
         ]
