@@ -12,6 +12,8 @@ from bridge.fitting.slopes import directions_of, slopes_at
 _HEADROOM = 100.0
 """No measurement adds more than this to the log-likelihood, unless its sigma is below e^−100."""
 _MOST_STEPS = 300
+_STALL_STEPS, _STALL_GAIN = 5, 1000
+"""A search has ended if this many steps in a row gain less than this many tolerances."""
 _SPREADS = (2.5, 7.0, 20.0)
 """In turn, starts are drawn within factors of about 10, 1,000 and 10⁹ of the model's values."""
 _DRAWS = 8
@@ -24,6 +26,16 @@ class Optimum(NamedTuple):
     """Minus the log-likelihood; infinite if the start could not be solved."""
     finished: bool
     """The optimiser stopped by itself, not for lack of steps."""
+
+
+class _StallError(Exception):
+    """SciPy stops on a small gain only if it foresaw it, which a solver's rounding prevents."""
+
+
+def _has_stalled(costs: list[float], tolerance: float) -> bool:
+    gains = -np.diff(costs)
+    is_small = len(gains) == _STALL_STEPS and gains.sum() < _STALL_GAIN * tolerance
+    return bool(is_small and gains[-1] <= gains[0])  # off a plateau, they start small and grow
 
 
 def search(
@@ -57,7 +69,12 @@ def search(
     def residuals(x: Array) -> Array:
         return np.r_[math.sqrt(2 * max(cost_of(x) + headroom, 1)), np.zeros(len(x))]
 
+    path: list[Array] = []
+
     def jacobian(x: Array) -> Array:
+        path.append(x.copy())
+        if _has_stalled([cost_of(each) for each in path[-_STALL_STEPS - 1 :]], tolerance):
+            raise _StallError
         slopes, rows = slopes_at(problem, point_of(x), moving), np.zeros((len(x) + 1, len(x)))
         # Where it is flat there is no gradient but rounding, which would lead far astray.
         flat, sloped = directions_of(problem, slopes)
@@ -82,9 +99,12 @@ def search(
                 gtol=1e-10,
                 max_nfev=_MOST_STEPS,
             )
+            end, finished = found.x, found.status > 0
+        except _StallError:
+            end, finished = path[-1], True
         except (ValueError, np.linalg.LinAlgError):  # numbers so far off that they overflow
             return Optimum(start, cost_of(origin), False)
-    return Optimum(np.clip(point_of(found.x), lower, upper), cost_of(found.x), found.status > 0)
+    return Optimum(np.clip(point_of(end), lower, upper), cost_of(end), finished)
 
 
 def search_from(problem: Problem, number: int, seed: int) -> Optimum:

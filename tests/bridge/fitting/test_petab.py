@@ -12,7 +12,10 @@ import yaml
 from scipy import optimize, stats
 
 import bridge
+from bridge.fitting.petab.likelihood import Likelihood
 from bridge.fitting.petab.simulation import Simulation
+from bridge.fitting.problem import Parameter
+from bridge.fitting.search import search
 from converters.errors import BridgeError
 from converters.petab.reader import read_petab
 from tests.conformance.suite import folder
@@ -59,6 +62,18 @@ def test_suite(path):
 def test_boehm():
     fit = bridge.fit(published("Boehm_JProteomeRes2014"), evaluate=True)
     assert fit.log_likelihood == pytest.approx(-138.221997, abs=1e-5)
+
+
+@needs_petab
+@pytest.mark.long
+def test_a_search_ends_where_the_solvers_rounding_is_all_that_is_left():
+    problem = read_petab(published("Boehm_JProteomeRes2014"))
+    rows = (each for each in problem.parameters if each.estimated)
+    free = [Parameter(p.id, p.nominal, p.lower, p.upper, logarithmic=True) for p in rows]
+    estimation = Likelihood(Simulation(problem)).estimation(free)
+    found = search(estimation, estimation.start)
+    assert found.finished
+    assert found.cost == pytest.approx(138.222, abs=1e-4)
 
 
 @pytest.mark.long

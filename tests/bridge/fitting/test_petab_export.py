@@ -75,6 +75,21 @@ CASES = {
     "volume": lambda: (receptor(False), COURSE | {"volume (fL)": [1, 1, 1, 3, 3, 3]}, "e"),
     "no condition": lambda: (receptor(), {"time": [1, 10, 100], "a": [1, 5, 20]}, "k,X"),
     "names": lambda: (bridge.Model(**GREEK), {"λ (uM)": [0.1, 1], "θ": [0.4, 1.7]}, "ΔG,NA"),
+    "pairs": lambda: (
+        bridge.load("kinase"),
+        {"I (nM)": [0, 30, 30, 900], "R (uM)": [1, 1, 2, 2], "active (nM)": [160, 330, 800, 650]},
+        "K_pair,f",
+    ),
+    "guests": lambda: (
+        bridge.load("promoter"),
+        {"time": [100, 100, math.inf], "IPTG (uM)": [10, 100, 100], "free": [0.08, 0.66, 0.7]},
+        "K_op,e_AI",
+    ),
+    "driven": lambda: (
+        bridge.load("proofreading"),
+        {"Wrong (uM)": [1, 10], "wrong": [0.005, 0.05]},
+        "k_act,K_w",
+    ),
     "sbml": lambda: (
         bridge.load(sbml()),
         {"time": [0.05, 0.1, 0.1], "B": [1, 1, 8], "A": [5, 4, 6.5], "A_sd": [0.2, 0.2, 0.3]},
