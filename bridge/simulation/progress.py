@@ -74,7 +74,8 @@ def _in_words(seconds: float) -> str:
 
 def for_a_person(label: str) -> Commentary | None:
     """In a notebook or at Python's prompt. A script is left in peace."""
-    is_watching = "ipykernel" in sys.modules or hasattr(sys, "ps1")
+    ipython = sys.modules.get("IPython")
+    is_watching = hasattr(sys, "ps1") or (ipython is not None and ipython.get_ipython() is not None)
     return Commentary(label, ode='method="ode"') if is_watching else None
 
 

@@ -6,8 +6,9 @@ from typing import Any
 
 
 class Printed:
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        """IPython would put a dataclass's own `__repr__` before an inherited `_repr_pretty_`."""
+        return {"text/plain": str(self)}
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>"
