@@ -185,7 +185,9 @@ def _by_permutation(reference: xr.Dataset, other: xr.Dataset, level: float) -> V
         [np.hstack([_features(each, name) for name in names]) for each in (reference, other)]
     )
     spread = pooled.std(axis=0)
-    varies = spread > 1e-9 * np.abs(pooled).max(axis=0)  # more than a constant's rounding
+    # By the size of the whole output, since a constant's spread over time is nothing but rounding.
+    sizes = np.abs(pooled).reshape(len(pooled), len(names), -1).max(axis=(0, 2))
+    varies = spread > 1e-9 * np.repeat(sizes, len(spread) // len(names))
     scores = np.where(varies, pooled - pooled.mean(axis=0), 0) / np.where(varies, spread, 1)
     labels = (np.arange(len(pooled)) < reference.sizes["run"]).astype(float)
     observed = np.abs(labels @ scores)

@@ -1,4 +1,6 @@
+import numpy as np
 import pytest
+import xarray as xr
 
 import bridge
 from bridge.simulation.comparison import Comparison
@@ -60,3 +62,12 @@ def test_it_fails_when_one_engine_is_given_a_wrong_constant(method, factor, runs
     }
     assert not comparison.agree
     assert "DIFFERS" in str(comparison)
+
+
+@pytest.mark.parametrize(("other", "agrees"), [(60221.4076, True), (60221.0, False)])
+def test_a_reservoir_may_differ_in_its_last_bit_alone(other, agrees):
+    results = {
+        engine: xr.Dataset({"X": (("run", "time"), np.full((12, 61), x))}, attrs={"method": "ssa"})
+        for engine, x in (("native", 60221.407600000006), ("copasi", other))
+    }
+    assert Comparison.of(results).agree == agrees
