@@ -21,6 +21,7 @@ from converters.copasi.scaling import in_femtolitres
 from converters.copasi.stiff_start import with_starter
 from converters.errors import InputError, UnsupportedError, abridged, unknown, warn
 from converters.files import refuse_to_replace, replacing, write_text
+from converters.gc_pause import gc_paused
 from converters.lowering.equations import equations_of
 from converters.lowering.missed_jumps import warn_of_missed_jumps
 from converters.lowering.stochastic import (
@@ -42,10 +43,6 @@ if TYPE_CHECKING:
     from converters.rulebased.plan import Plan as RulePlan
 
 _FLAGS = {"target": "--for"}
-_NO_STEADY_STATE = (
-    "COPASI's steady-state task, and a scan of it, solve the ODE, so they can't be used on this "
-    "form. Export --form states, counts or averaged for them."
-)
 
 
 @dataclass(frozen=True)
@@ -81,12 +78,12 @@ def advice(model: Model, path: Path, to: str | None, options: Options) -> Iterat
     """What the user of an exported file has to know."""
     if options.form == "variables":
         yield ONLY_SSA
-        if format_for_writing(path, to).name == "copasi":
-            yield _NO_STEADY_STATE
     if options.form == "averaged":
         yield ONLY_ODE
     if options.form == "counts":
         yield SHARED_OUTPUT
+    if format_for_writing(path, to).name == "copasi":
+        yield from _limits_of_steady_state(model, options.form)
     if format_for_writing(path, to).forms:
         for name, cause in frozen_parameters(model, options.form).items():
             yield f"{name} {cause}, so change it with --set, and not in the exported file."
@@ -103,6 +100,19 @@ def advice(model: Model, path: Path, to: str | None, options: Options) -> Iterat
                 f"Off rates reach {max(offs):.0e}/s, which can stop COPASI's integrator; "
                 "for COPASI, add --for copasi."
             )
+
+
+def _limits_of_steady_state(model: Model, form: str) -> Iterator[str]:
+    if form == "variables":
+        yield (
+            "COPASI's steady-state task, and a scan of it, solve the ODE, so they can't be used on "
+            "this form. Export --form states, counts or averaged for them."
+        )
+    elif model.events:
+        yield (
+            "COPASI's steady-state task may stop before an event is due. For the state after it, "
+            "first set what the event sets."
+        )
 
 
 def _check_form(name: str, form: str) -> None:
@@ -146,6 +156,7 @@ def _readable(model: Model, network: Network) -> Network:
     return with_named_unit_factors(network) if model.host is None else network
 
 
+@gc_paused()
 def sbml_text(model: Model, options: Options) -> str:
     from converters.sbml.writer import write_sbml
 
@@ -268,10 +279,10 @@ def write_copasi(model: Model, path: Path, options: Options) -> None:
     network, course = _for_time_course(model, options)
     if model.host is None and model.scale.molecules == 1:
         network = in_femtolitres(network, Namer(network.ids))
-    if options.form == "variables":
-        notes = network.meta.notes + f"\n\n{_NO_STEADY_STATE}" * (model.host is None)
+    if model.host is None:
+        notes = "\n\n".join([network.meta.notes, *_limits_of_steady_state(model, options.form)])
         network = replace(network, meta=replace(network.meta, notes=notes))
-    elif course.method == "ssa":  # the steady-state task integrates all the same
+    if course.method == "ssa" and options.form != "variables":  # for the steady-state task
         network = with_starter(network)
     write_text(path, write_cps(network, course, model.name))
 

@@ -85,7 +85,7 @@ def with_edited_numbers(model: Model, network: Network, values: Mapping[str, flo
 
 
 def _names_used(network: Network) -> set[str]:
-    formulas = {formula for _, formula in network.formulas()}
+    formulas = {formula for _, formula in network.distinct_formulas}
     formulas |= {energy for _, energy in network.energies}
     return {name for formula in formulas for name in names_in(formula)}
 

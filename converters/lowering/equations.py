@@ -124,7 +124,7 @@ def equations_of(network: Network, target: str, wanted: Iterable[str] = ()) -> E
     _refuse_implicit(network, target)
     if network.constraints:
         warn(f"{target} does not check the model's {len(network.constraints)} constraint(s)")
-    used = {name for _, formula in _distinct_formulas(network) for name in names_in(formula)}
+    used = {name for _, formula in network.distinct_formulas for name in names_in(formula)}
     used |= {reaction.id for reaction in network.reactions}.intersection(wanted)
     definitions = {rule.target: rule.value for rule in network.assignment_rules}
     definitions |= {each.id: each.value for each in network.observables}
@@ -143,10 +143,6 @@ def equations_of(network: Network, target: str, wanted: Iterable[str] = ()) -> E
     return _ordered(_without_rate_of(equations, target))
 
 
-def _distinct_formulas(network: Network) -> Iterable[tuple[str, Expr]]:
-    return {id(formula): (place, formula) for place, formula in network.formulas()}.values()
-
-
 def _refuse_implicit(network: Network, target: str) -> None:
     for rule in network.algebraic_rules:
         over = ", ".join(names_in(rule.formula))
@@ -156,7 +152,7 @@ def _refuse_implicit(network: Network, target: str) -> None:
             raise refusal(target, f"the fast reaction {reaction.id!r}")
         if reaction.law is None:
             raise InputError(f"reaction {reaction.id!r} has no rate law")
-    for place, formula in _distinct_formulas(network):
+    for place, formula in network.distinct_formulas:
         if "delay" in operators_in(formula):
             raise refusal(target, f"the delay() in {place}")
     sizes = {rule.per for rule in network.rate_rules}
@@ -202,7 +198,7 @@ def _event_in_amounts(event: Event) -> Event:
 
 
 def _without_rate_of(equations: Equations, target: str) -> Equations:
-    formulas = [*equations.rates.values(), *(f for _, f in _distinct_formulas(equations.network))]
+    formulas = [*equations.rates.values(), *(f for _, f in equations.network.distinct_formulas)]
     if not any("rateOf" in operators_in(formula) for formula in formulas):
         return equations
     open_names: list[str] = []

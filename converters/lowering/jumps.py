@@ -155,7 +155,7 @@ class Timeline:
 
 def may_depend_on_time(network: Network) -> bool:
     """A quick test: a clock matters only where a rate can jump, or an event can watch it."""
-    distinct = {id(formula): formula for _, formula in network.formulas()}.values()
+    distinct = (formula for _, formula in network.distinct_formulas)
     return any(operators_in(formula) & {"time", "rem", *STEPPED} for formula in distinct)
 
 

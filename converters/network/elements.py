@@ -10,7 +10,7 @@ from __future__ import annotations
 import html
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -319,10 +319,31 @@ class Network:
 
     def formulas(self) -> Iterator[tuple[str, Expr]]:
         """Every formula, with the place where it stands."""
+        return self._formulas(self.reactions)
+
+    @cached_property
+    def distinct_formulas(self) -> tuple[tuple[str, Expr], ...]:
+        """Each object once, with its first place: many reactions share a few formulas."""
+        computed = {id(side) for side in self._sides if any(type(n) is not Num for _, n in side)}
+        firsts: dict[int, Reaction] = {}
+        for each in self.reactions:
+            is_own = computed and (id(each.reactants) in computed or id(each.products) in computed)
+            firsts.setdefault(id(each if is_own else each.law), each)
+        found: dict[int, tuple[str, Expr]] = {}
+        for place, formula in self._formulas(firsts.values()):
+            found.setdefault(id(formula), (place, formula))
+        return tuple(found.values())
+
+    @cached_property
+    def _sides(self) -> tuple[tuple[Participant, ...], ...]:
+        sides = {id(each.reactants): each.reactants for each in self.reactions}
+        return tuple((sides | {id(r.products): r.products for r in self.reactions}).values())
+
+    def _formulas(self, reactions: Iterable[Reaction]) -> Iterator[tuple[str, Expr]]:
         for name, start in self.starts.items():
             if start is not None:
                 yield f"the initial value of {name!r}", start
-        for reaction in self.reactions:
+        for reaction in reactions:
             law = reaction.law
             laws = (law.forward, law.reverse) if isinstance(law, MassAction) else (law,)
             numbers = [n for _, n in reaction.reactants + reaction.products if type(n) is not Num]
@@ -338,22 +359,18 @@ class Network:
                 yield f"event {event.id!r}", formula
 
     def _check_references(self, known: set[str]) -> None:
-        checked: set[int] = set()  # a large network shares a few formulas among its reactions
-        for place, formula in self.formulas():
-            if id(formula) not in checked:
-                checked.add(id(formula))
-                for name in names_in(formula):
-                    if name not in known:
-                        raise InputError(f"{place} names {name!r}, which is not defined")
+        for place, formula in self.distinct_formulas:
+            for name in names_in(formula):
+                if name not in known:
+                    raise InputError(f"{place} names {name!r}, which is not defined")
         compartments = {each.id for each in self.compartments}
         for each in self.species:
             if each.compartment not in compartments:
                 raise InputError(f"species {each.id!r}: no compartment {each.compartment!r}")
         species = {each.id for each in self.species}
-        for reaction in self.reactions:
-            for name, _ in reaction.reactants + reaction.products:
-                if name not in species:
-                    raise InputError(f"reaction {reaction.id!r}: no species {name!r}")
+        for name in (name for side in self._sides for name, _ in side if name not in species):
+            user = next(r for r in self.reactions if name in dict(r.reactants + r.products))
+            raise InputError(f"reaction {user.id!r}: no species {name!r}")
         ruled = Counter(rule.target for rule in (*self.assignment_rules, *self.rate_rules))
         for name in [*ruled, *(a.target for event in self.events for a in event.assignments)]:
             if name not in self.starts:

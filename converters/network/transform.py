@@ -23,15 +23,18 @@ def _maybe(change: Change, formula: Expr | None) -> Expr | None:
     return None if formula is None else change(formula)
 
 
+def _law_with(law: MassAction | Expr | None, change: Change) -> MassAction | Expr | None:
+    if isinstance(law, MassAction):
+        return MassAction(change(law.forward), _maybe(change, law.reverse))
+    return _maybe(change, law)
+
+
 def reaction_with(reaction: Reaction, change: Change) -> Reaction:
-    law = reaction.law
     return replace(
         reaction,
         reactants=tuple(Participant(name, change(n)) for name, n in reaction.reactants),
         products=tuple(Participant(name, change(n)) for name, n in reaction.products),
-        law=MassAction(change(law.forward), _maybe(change, law.reverse))
-        if isinstance(law, MassAction)
-        else _maybe(change, law),
+        law=_law_with(reaction.law, change),
     )
 
 
@@ -57,14 +60,37 @@ def network_with(network: Network, change: Change, ids: Mapping[str, str] | None
             new(each.target), change(each.value), each.per and new(each.per), each.meta
         )
 
+    # A large network shares a few laws and sides among its reactions, and so does the new one.
+    laws: dict[int, MassAction | Expr | None] = {}
+    sides: dict[int, tuple[Participant, ...]] = {}
+
+    def side(old: tuple[Participant, ...]) -> tuple[Participant, ...]:
+        if id(old) not in sides:
+            made = tuple([Participant(new(name), change(number)) for name, number in old])
+            sides[id(old)] = old if made == old else made
+        return sides[id(old)]
+
     def reaction(each: Reaction) -> Reaction:
-        each = reaction_with(each, change)
+        reactants, products = side(each.reactants), side(each.products)
+        if id(each.law) not in laws:
+            changed = _law_with(each.law, change)
+            laws[id(each.law)] = each.law if changed == each.law else changed
+        law = laws[id(each.law)]
+        if (
+            not names
+            and law is each.law
+            and reactants is each.reactants
+            and products is each.products
+        ):
+            return each
+        modifiers = tuple(map(new, each.modifiers))
         return replace(
             each,
             id=new(each.id),
-            reactants=tuple(Participant(new(name), number) for name, number in each.reactants),
-            products=tuple(Participant(new(name), number) for name, number in each.products),
-            modifiers=tuple(map(new, each.modifiers)),
+            reactants=reactants,
+            products=products,
+            law=law,
+            modifiers=modifiers,
         )
 
     return replace(

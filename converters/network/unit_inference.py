@@ -19,13 +19,16 @@ def with_dimensions(network: Network, hints: Iterable[tuple[Expr, Dimension]] = 
     for formula, dimension in hints:
         work.impose(formula, dimension)
     laws: dict[tuple[int, int], MassAction | Expr | None] = {}
+    orders: dict[int, int] = {}
 
     def reaction(each: Reaction) -> Reaction:
-        order = sum((counts(each.reactants) or {}).values())
-        key = id(each.law), order
+        if id(each.reactants) not in orders:
+            orders[id(each.reactants)] = sum((counts(each.reactants) or {}).values())
+        key = id(each.law), orders[id(each.reactants)]
         if key not in laws:
-            laws[key] = work.law(each, order)
-        return each if laws[key] == each.law else replace(each, law=laws[key])
+            law = work.law(each, key[1])
+            laws[key] = each.law if law == each.law else law
+        return each if laws[key] is each.law else replace(each, law=laws[key])
 
     reactions = tuple(map(reaction, network.reactions))
     species = tuple(

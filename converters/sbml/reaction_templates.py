@@ -64,15 +64,18 @@ def _species_of(reaction: Reaction) -> list[str]:
 def _shape(reaction: Reaction, homes: Mapping[str, Hashable]) -> Hashable:
     """All that the text depends on but the ids of the reaction, its reactants and its products."""
     meta, law = reaction.meta, reaction.law
-    numbers = [number for _, number in reaction.reactants + reaction.products]
+    both = reaction.reactants + reaction.products
+    numbers = [(n.value, n.unit) for _, n in both if type(n) is Num]
     described = meta.name or meta.notes or meta.references or meta.metaid or meta.annotation
-    if described or not all(type(number) is Num for number in numbers):
+    if described or len(numbers) < len(both):
         return reaction.id
-    names = _species_of(reaction)
+    names = [name for name, _ in both]
 
-    def by_position(formula: Expr | None) -> Expr | None:
-        if formula is None or (type(formula) is Sym and formula.name not in names):
-            return formula
+    def by_position(formula: Expr | None) -> Expr | str | None:
+        if formula is None:
+            return None
+        if type(formula) is Sym and formula.name not in names:
+            return formula.name  # which is quicker to compare
         return substitute(formula, {name: Sym(f"#{names.index(name)}") for name in names})
 
     return (
@@ -81,14 +84,22 @@ def _shape(reaction: Reaction, homes: Mapping[str, Hashable]) -> Hashable:
         else by_position(law),
         (len(reaction.reactants), reaction.reversible, reaction.fast, meta.sbo),
         (*numbers, *map(names.index, names), *map(homes.get, names)),
-        tuple(names.index(name) if name in names else name for name in reaction.modifiers),
+        *[names.index(name) if name in names else name for name in reaction.modifiers],
     )
 
 
 def _filler(text: str, mark: str, original: Reaction) -> Callable[[Reaction], str]:
     names = _species_of(original)
     stencil = _SPECIES_ID.sub(
-        lambda found: f"{{{names.index(found[0]) + 1}}}" if found[0] in names else found[0],
-        text.replace("{", "{{").replace("}", "}}").replace(mark, "{0}"),
+        lambda found: f"\0{names.index(found[0]) + 1}\0" if found[0] in names else found[0],
+        text.replace(mark, "\x000\x00"),
     )
-    return lambda reaction: stencil.format(reaction.id, *_species_of(reaction))
+    pieces = stencil.split("\0")  # XML has no such character
+    places = [int(each) for each in pieces[1::2]]
+
+    def filled(reaction: Reaction) -> str:
+        ids = [reaction.id, *_species_of(reaction)]
+        pieces[1::2] = [ids[place] for place in places]
+        return "".join(pieces)
+
+    return filled

@@ -51,7 +51,7 @@ def with_named_unit_factors(network: Network) -> Network:
         return top / mul(*(unit for unit, power in filter(None, found) if power < 0))
 
     # The names must be there before any formula has them.
-    for formula in dict.fromkeys(formula for _, formula in network.formulas()):
+    for _, formula in network.distinct_formulas:
         rewrite(formula, named)
     if not names:
         return network
