@@ -24,7 +24,8 @@ OUTCOMES = (AGREES, OSCILLATES, GROWS, FORCED, UNSETTLED, REFUSED, WRONG)
 _DECADES = 10.0 ** np.arange(-3, 13)
 _POINTS = 400
 _MOST_STEPS = 3000
-"""Between two points. It stops an oscillator after some hundred cycles."""
+"""Between two points."""
+_ENOUGH_CROSSINGS = 60
 
 
 class LongRun(NamedTuple):
@@ -36,8 +37,11 @@ class LongRun(NamedTuple):
         return np.array([each[:, self.names.index(name)] for each in self.decades])
 
 
-def long_run(path, model, tolerance):
-    """The file itself, one decade of time after another, for as long as libRoadRunner can."""
+def long_run(path, model, tolerance, swinging=None):
+    """The file itself, one decade of time after another, for as long as libRoadRunner can.
+
+    Or until the species that is said to be `swinging` has done so often enough.
+    """
     names, runner = published.names_in(model), roadrunner.RoadRunner(str(path))
     runner.integrator.relative_tolerance = tolerance
     usual = absolute_tolerance(model.host, per_volume=True)
@@ -49,7 +53,13 @@ def long_run(path, model, tolerance):
             decades.append(np.array(runner.simulate(start, end, _POINTS, names)))
         except RuntimeError:
             break
+        if swinging and crossings(decades[-1][:, names.index(swinging)]) > _ENOUGH_CROSSINGS:
+            break
     return LongRun(names, decades)
+
+
+def crossings(values):
+    return np.diff(values > values.mean()).sum()
 
 
 def tail(series):
@@ -72,8 +82,8 @@ def difference(found, run):
 def oscillates(series):
     """Its last quarter swings up and down, nearly as widely as the quarter before."""
     *_, before, last = np.array_split(series[-1], 4)
-    crossings = np.diff(last > last.mean()).sum()
-    return crossings > 2 and np.ptp(last) > max(0.5 * np.ptp(before), 1e-3 * np.abs(last).max())
+    is_wide = np.ptp(last) > max(0.5 * np.ptp(before), 1e-3 * np.abs(last).max())
+    return crossings(last) > 2 and is_wide
 
 
 def grows(series):
@@ -84,17 +94,18 @@ def judge(path):
     """(outcome, what there is to say)"""
     with warnings.catch_warnings(action="ignore"):
         model = bridge.load(path)
+        names = published.names_in(model)
         try:
-            found = bridge.steady_state(model, outputs=published.names_in(model))
+            found = bridge.steady_state(model, outputs=names)
         except bridge.UnsupportedError as error:
             return REFUSED, str(error)
         except NoSteadyStateError as error:
             if error.kind in ("forcing", "unsettled"):
                 return FORCED if error.kind == "forcing" else UNSETTLED, str(error)
-            run = long_run(path, model, 1e-7)
-            series = run.of(error.species if error.species in run.names else run.names[0])
+            name = error.species if error.species in names else names[0]
             if error.kind == "growth":
-                return GROWS if grows(series) else WRONG, str(error)
+                return GROWS if grows(long_run(path, model, 1e-7).of(name)) else WRONG, str(error)
+            series = long_run(path, model, 1e-7, name).of(name)
             return OSCILLATES if oscillates(series) else WRONG, str(error)
     run = long_run(path, model, 1e-11)
     fault = difference({name: found[name].item() for name in run.names}, run)

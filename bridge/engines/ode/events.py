@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bridge.engines.ode.program import Program
+from bridge.engines.ode.program import LOGIC, Program
 from bridge.engines.ode.timing import TARGET
 from converters.errors import EngineError, UnsupportedError
 from converters.lowering.equations import SBML_ENGINES, Equations, refusal
@@ -109,7 +109,7 @@ class Triggers:
     def _comparisons(self, event: Event, trigger: Expr) -> list[Expr]:
         found: list[Expr] = []
         for node in walk(trigger):
-            if not (isinstance(node, Op) and node.name in STEPPED - {"and", "or", "xor", "not"}):
+            if not (isinstance(node, Op) and node.name in STEPPED - LOGIC):
                 continue
             found.append(node)
             has_time = "time" in operators_in(node)

@@ -7,7 +7,7 @@ the transpose of the Jacobian.
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from converters.lowering.solver import Series
 _MOST_STEPS = 2_000_000
 """Of LSODA, between two output times."""
 _MOST_SLOW_STEPS = 200_000
+"""The same, of a solver whose steps are taken from Python."""
 _PATIENCE = 1000
 """Steps or calls, between two looks at whether a solver is getting anywhere."""
 _GLANCE = 100
@@ -55,20 +56,22 @@ class Problem:
     atol: Any
     max_step: float = np.inf
     first_step: float | None = None
+    sides: Callable[[float, Series], Any] | None = None
+    """Of the thresholds in the rates, if there are any."""
 
 
 def solve(problem: Problem, times: Series) -> Series:
     """The states, as rows, at rising times from the origin. The last is the span."""
     jacobian = problem.jacobian(0.0, problem.start)
-    if isinstance(jacobian, np.ndarray):
+    if isinstance(jacobian, np.ndarray) and not problem.sides:
         found = _by_lsoda(problem, times, _first_step(problem, jacobian))
         if found is not None:
             return found
-    found, done = np.empty((len(times), len(problem.start))), 0
-    for count, step in enumerate(steps(problem, (integrate.BDF, integrate.Radau))):
-        reached = int(np.searchsorted(times, step.time, "right"))
+    found, done, count = np.empty((len(times), len(problem.start))), 0, 0
+    for step in steps(problem, () if problem.sides else (integrate.BDF, integrate.Radau)):
+        reached, count = int(np.searchsorted(times, step.time, "right")), count + 1
         if reached > done:
-            found[done:reached], done = step.between()(times[done:reached]).T, reached
+            found[done:reached], done, count = step.between()(times[done:reached]).T, reached, 0
         if count > _MOST_SLOW_STEPS:
             raise IntegrationError(problem.origin + step.time, "it takes too many steps")
     return found
@@ -158,26 +161,54 @@ def steps(problem: Problem, methods: tuple[Any, ...] = ()) -> Iterator[Step]:
         methods = (*([integrate.LSODA] * is_dense), integrate.BDF, integrate.Radau)
     waiting, hops = list(methods), 0
     while waiting:
-        offset, progress, lately, count = time, _Progress(problem), _Progress(problem), 0
-        solver = _solver(waiting.pop(0), problem, offset, x)
-        while _stepped(solver):
-            is_over = solver.status == "finished"
-            time, x = problem.span if is_over else offset + solver.t, solver.y
-            yield Step(time, x, solver, offset)
-            if is_over:
+        began, is_cut = time, False
+        for step, is_cut in _stretch(waiting.pop(0), problem, time, x):  # noqa: B007
+            time, x = step.time, step.x
+            yield step
+            if time == problem.span:
                 return
-            count += 1
-            if not count % _PATIENCE and progress.has_stalled(time, x):
-                break
-            if not count % _GLANCE and lately.has_stalled(time, x, 1e-10 * (problem.origin + time)):
-                break
         # A state that slides along a threshold would be carried across it for ever.
-        hops = hops + 1 if time - offset < 1e-7 * (problem.origin + time) else 0
-        if hops < _MOST_HOPS and (landing := _past_jump(problem, time, x)):
+        hops = hops + 1 if time - began < 1e-7 * (problem.origin + time) else 0
+        if is_cut and hops < _PATIENCE:
+            waiting = list(methods)
+        elif hops < _MOST_HOPS and (landing := _past_jump(problem, time, x)):
             (time, x), waiting = landing, list(methods)
     raise IntegrationError(
         problem.origin + time, "an amount or a rate becomes infinite, undefined or discontinuous"
     )
+
+
+def _stretch(method: Any, problem: Problem, time: float, x: Series) -> Iterator[tuple[Step, bool]]:
+    """The steps of one solver, for as long as it gets on; and whether the last was cut short."""
+    offset, progress, lately, count = time, _Progress(problem), _Progress(problem), 0
+    solver, seen = _solver(method, problem, offset, x), problem.sides and problem.sides(time, x)
+    while _stepped(solver):
+        before, x, count = time, solver.y, count + 1
+        time = problem.span if solver.status == "finished" else offset + solver.t
+        step = Step(time, x, solver, offset)
+        if problem.sides and (sides := problem.sides(time, x)) != seen:
+            if np.nansum(np.abs(np.subtract(sides, seen))) > 1:
+                first = _first_crossing(problem.sides, seen, before, step)
+                if problem.sides(first.time, first.x) != sides:
+                    yield first, True
+                    return
+            seen = sides
+        yield step, False
+        if not count % _PATIENCE and progress.has_stalled(time, x):
+            return
+        if not count % _GLANCE and lately.has_stalled(time, x, 1e-10 * (problem.origin + time)):
+            return
+
+
+def _first_crossing(sides: Any, seen: Any, before: float, step: Step) -> Step:
+    """A step that passes two thresholds knows nothing of the rates between them."""
+    within = step.between()
+    while before < (middle := (before + step.time) / 2) < step.time:
+        if sides(middle, state := within(middle)) == seen:
+            before = middle
+        else:
+            step = replace(step, time=middle, x=state)
+    return step
 
 
 def _past_jump(problem: Problem, time: float, x: Series) -> tuple[float, Series] | None:

@@ -83,12 +83,13 @@ class Kinetics:
         for name in filter(needed.__contains__, equations.definitions):
             program.register(Sym(name))  # in order, so that no chain of rules is too deep
         registers = [program.register(each) for each in terms]
-        self.jumps = program.jumps
+        steps = list(program.steps)
+        self.jumps = bool(steps)
         gradients = program.gradients(registers)
         formulas = list(dict.fromkeys(filter(program.moves, registers)))
         partials = list(dict.fromkeys(r for each in gradients for r in each.values()))
-        self.fix, self.formulas, self.partials = program.functions(
-            formulas if self.is_tabled else registers, partials
+        self.fix, self.formulas, self.partials, self.sides = program.functions(
+            formulas if self.is_tabled else registers, partials, steps
         )
         self.inputs = tuple(program.inputs)
         places = {register: at for at, register in enumerate([*program.fixed(), *formulas])}
@@ -207,6 +208,10 @@ class Rates:
 
     def derivative(self, time: float, x: Series) -> Any:
         return self.kinetics.changes.dot(self.fluxes(time, x))
+
+    def sides(self, time: float, x: Series) -> Any:
+        """Of each threshold in the rates: a number that changes by 1 as the state passes it."""
+        return self.kinetics.sides(time, x.tolist(), self._fixed)
 
     def slopes(self, time: float, x: Series) -> Any:
         """d fluxes / dx, sparse unless small. Where one is infinite, as a root's at 0, it is 0."""

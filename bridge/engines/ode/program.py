@@ -22,6 +22,7 @@ from converters.network.expression import (
     evaluate,
 )
 
+LOGIC = {"and", "or", "xor", "not"}
 _LONGEST = 50
 """Terms in one line: Python's compiler recurses over a sum."""
 
@@ -118,8 +119,8 @@ class Program:
 
     def __init__(self, variables: Sequence[str], definitions: Mapping[str, Expr]) -> None:
         self.inputs: list[str] = []
-        self.jumps = False
-        """Whether some formula steps as a variable passes a threshold."""
+        self.steps: dict[str, None] = {}
+        """The registers that step as a variable passes a threshold."""
         self._definitions = definitions
         self._named = {name: f"x{index}" for index, name in enumerate(variables)}
         self._variables = len(variables)
@@ -189,7 +190,10 @@ class Program:
         register = self._line(_spelled(name, args), args)
         if register in self._varying:
             self._operations.setdefault(register, (name, args))
-            self.jumps |= name in STEPPED or name == "rem"
+            if name in STEPPED - LOGIC:
+                self.steps[register] = None
+            elif name == "rem":
+                self._apply("quotient", args)
         return register
 
     def gradients(self, registers: Iterable[str]) -> list[dict[int, str]]:

@@ -78,7 +78,8 @@ class Run:
             return at
 
         functions = inside(rates.derivative), inside(rates.jacobian)
-        return Problem(*functions, x, start, end - start, *self._tolerances, step)
+        sides = inside(rates.sides) if self._kinetics.jumps else None
+        return Problem(*functions, x, start, end - start, *self._tolerances, step, sides=sides)
 
 
 def _is_still(problem: Problem) -> bool:

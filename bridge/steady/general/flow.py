@@ -24,6 +24,8 @@ class Flow:
     names: Sequence[str]
     check: Callable[[float, Series], None] | None = None
     """Is shown each state on the way, and raises where the equations no longer hold."""
+    sides: Callable[[float, Series], Any] | None = None
+    """Of the thresholds in the fluxes, if there are any."""
 
     def derivative(self, time: float, x: Series) -> Any:
         return self.stoichiometry.dot(self.fluxes(time, x))
@@ -106,7 +108,7 @@ class Subspace:
     @property
     def flow(self) -> Flow:
         """Over one of each group that moves."""
-        full, kept = self._full, self._kept
+        full, kept, sides = self._full, self._kept, self._full.sides
         spread = np.zeros((len(self._start), len(kept)))
         spread[self._moving, self._places] = 1
         if not isinstance(full.stoichiometry, np.ndarray):
@@ -117,6 +119,7 @@ class Subspace:
             full.stoichiometry[kept],
             [full.names[each] for each in kept],
             self._check if full.check or self._is_checked.any() else None,
+            (lambda time, part: sides(time, self.whole(part))) if sides else None,
         )
 
     def _check(self, time: float, part: Series) -> None:

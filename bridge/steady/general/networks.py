@@ -113,6 +113,7 @@ def _end(ode: Ode, values: Mapping[str, float], time: float, ending: Ending) -> 
         system.kinetics.changes,
         system.variables,
         check,
+        (lambda now, x: rates.sides(min(now, ending.late), x)) if system.kinetics.jumps else None,
     )
     return end_of(flow, x, time, ending.changing)
 

@@ -97,6 +97,7 @@ class Path:
         return self._solved(
             flow.derivative,
             lambda time, x: flow.stoichiometry @ flow.slopes(time, x),
+            lambda x: x,
             self.x,
             self.atol,
         )
@@ -109,34 +110,36 @@ class Path:
         inverse[np.abs(inverse) < 1e-12] = 0
         changes, spread = pools.changes[moves], inverse[:, moves]
         rest = inverse[:, ~moves] @ (pools.sums[~moves] @ self.start)
-        found = self._solved(
+        return self._solved(
             lambda time, y: changes @ flow.fluxes(time, rest + spread @ y),
             lambda time, y: changes @ (flow.slopes(time, rest + spread @ y) @ spread),
+            lambda y: rest + spread @ y,
             pools.sums[moves] @ self.x,
             self.atol[moves],
             (integrate.BDF, integrate.Radau),
             1e-6 * self.time,  # these are implicit from their first step, and shorten it at need
         )
-        return ((time, rest + spread @ y) for time, y in found)
 
     def _solved(
         self,
         derivative: Callable[[float, Series], Any],
         jacobian: Callable[[float, Series], Any],
+        variables: Callable[[Series], Series],
         start: Series,
         atol: Series,
         methods: tuple[Any, ...] = (),
         first_step: float = 0.0,
     ) -> Iterator[tuple[float, Series]]:
-        began, now = self.time, self.now
+        began, now, sides = self.time, self.now, self.flow.sides
         stored = dense if methods or len(start) <= MOST_DENSE else scipy.sparse.csc_array
         problem = Problem(
             lambda elapsed, x: derivative(min(now + elapsed, LATE), x),
             lambda elapsed, x: stored(jacobian(min(now + elapsed, LATE), x)),
             *(start, now, _SPAN, self._rtol, atol, self.max_step),
             first_step=max(first_step, 1e-3 * self.briefest_time()),
+            sides=(lambda t, x: sides(min(now + t, LATE), variables(x))) if sides else None,
         )
-        return ((began + step.time, step.x) for step in steps(problem, methods))
+        return ((began + step.time, variables(step.x)) for step in steps(problem, methods))
 
     def briefest_time(self) -> float:
         """In which anything changes markedly."""

@@ -70,7 +70,7 @@ def test_mass_action_written_out_in_tables_and_sparse(pairs):
         ("exp(-((time - 700)/0.5)^2)", math.sqrt(math.pi) / 2),
         ("if(time - 100*floor(time/100) < 0.01, 1, 0)", 0.1),
         ("if(clock > 700, 1000, 0)", 3e5),
-        ("if(clock > 700 && clock < 702, 1e6, 0)", 2e6),
+        ("if(clock^2 > 4e4 && clock < 200.001, 1e6, 0)", 1000),
         ("if(x < 3, 1, 0)", 3),
     ],
 )
@@ -126,6 +126,7 @@ def test_priorities_order_events_and_a_tie_is_refused():
         after(1, 1)
 
 
+@pytest.mark.long
 def test_a_solution_that_ends_is_an_error_with_its_time():
     with pytest.raises(bridge.EngineError, match=r"could not go past time 0\.5"):
         course({"x": "x^2"}, [1], x=2)

@@ -78,6 +78,13 @@ def test_a_species_that_all_but_vanishes_comes_back():
     assert end({"x": "x*(s - 1 - x)", "s": "(2 - s)/1000"}, x=1, s=0) == close({"x": 1, "s": 2})
 
 
+def test_a_narrow_window_of_the_state_is_not_stepped_over():
+    found = end({"x": "1 - x/1000", "y": "if(x > 700 && x < 702, 1, 0)"}, x=0, y=0)
+    assert found == close({"x": 1000, "y": 1000 * math.log(300 / 298)})
+    trap = {"x": "if(x > 700 && x < 700.01, 700.005 - x, 1000 - x)"}
+    assert end(trap, x=0)["x"] == close(700.005)
+
+
 def test_a_threshold_wakes_what_seemed_still():
     found = end({"x": "100 - x", "y": "if(x > 99, 3 - y, 0)"}, x=0, y=0)
     assert found == close({"x": 100, "y": 3})
