@@ -7,23 +7,11 @@ from converters.rulebased.plan import Plan
 _NOT_FIXED = "Do not run this in NFsim, which would use up the reservoirs."
 
 
-def keep_reservoirs(plan: Plan, may_rewrite: bool) -> None:
-    """NFsim takes no notice of `fixed`. So a rule gives back what it takes, and adds no more.
-
-    A list of reactions is not rewritten, since what each one binds is read from it again.
-    """
+def note_used_reservoirs(plan: Plan) -> None:
+    """NFsim takes no notice of `fixed`."""
     fixed = {pattern for pattern, _, is_fixed in plan.initials if is_fixed}
-    is_wrong = False
-    for index, rule in enumerate(plan.rules):
-        taken = [each for each in rule.reactants if each in fixed]
-        if taken == [each for each in rule.products if each in fixed]:
-            continue
-        if may_rewrite:
-            others = (each for each in rule.products if each not in fixed)
-            plan.rules[index] = rule._replace(products=(*others, *taken))
-        else:
-            is_wrong = True
-    if is_wrong:
+    changes = (r.reactants.count(p) != r.products.count(p) for r in plan.rules for p in fixed)
+    if any(changes):
         plan.annotations.append((None, _NOT_FIXED, "notes"))
 
 

@@ -31,7 +31,7 @@ from converters.rulebased.clock import keep_time
 from converters.rulebased.formulas import IN_CONSTANTS, IN_RATES, simplified, with_plain_conditions
 from converters.rulebased.monomers import Monomers, graph_of, label_of
 from converters.rulebased.names import REFUSED_STARTS, RESERVED, is_refused
-from converters.rulebased.nfsim import flatten_functions, keep_reservoirs
+from converters.rulebased.nfsim import flatten_functions, note_used_reservoirs
 from converters.rulebased.patterns import Pattern, SpeciesTable
 from converters.rulebased.plan import Plan, PlannedRule
 from converters.rulebased.symmetry import symmetry
@@ -55,6 +55,10 @@ class _Planner:
         self.sums: dict[tuple[Expr, ...], str] = {}
         self.subjects: dict[str, str] = dict(self.names)
         self.energies = {p.id for p in self.network.parameters if p.unit == ENERGY}
+        # NFsim would use up a reservoir that stood in a rule, so its amount is in the rate.
+        self.is_for_nfsim = self.network.rule_based and not any(
+            each.by_energy for each in self.network.reactions
+        )
         stepping = sorted(equations.event_targets.difference(equations.variables))
         self.before = {name: self._fresh(f"{name}_0") for name in stepping}
         self._declare_species()
@@ -83,7 +87,7 @@ class _Planner:
             self._seed_the_unreached()
         annotate(self.plan, self.network, self.subjects)
         if self.network.source and not self.plan.phi:  # NFsim has no energy rules
-            keep_reservoirs(self.plan, may_rewrite=self.network.rule_based)
+            note_used_reservoirs(self.plan)
         self.plan.expressions = {
             name: simplified(formula) for name, formula in in_order(self.plan.expressions).items()
         }
@@ -249,7 +253,10 @@ class _Planner:
             name: count
             for name, count in molecules.items()
             if name in self.plan.species
-            and (name not in self.network.boundary or (self._is_fixed(name) and count == 1))
+            and (
+                name not in self.network.boundary
+                or (self._is_fixed(name) and count == 1 and not self.is_for_nfsim)
+            )
         }
 
     def _rule(

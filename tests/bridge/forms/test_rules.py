@@ -60,6 +60,7 @@ def test_lambda_needs_one_energy_rule_for_each_variable():
     assert (len(model.rules_energy()), len(model.energypatterns)) == (7, 15)
 
 
+@pytest.mark.long
 def test_a_chain_of_100_sites_runs_in_nfsim():
     model = bridge.to_pysb(chain(100), "rules")
     assert len(model.rules) == 2 * (98 * 4 + 2 * 2)

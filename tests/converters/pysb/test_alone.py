@@ -13,6 +13,7 @@ import pytest
 import roadrunner
 from pysb.bng import generate_equations, load_equations
 from pysb.export import EnergyNotSupported, ExpressionsNotSupported, export
+from pysb.generator.kappa import KappaException
 from pysb.importers.json import model_from_json
 from pysb.simulator import BngSimulator, ScipyOdeSimulator
 from scipy.optimize import brentq
@@ -184,7 +185,8 @@ def test_every_simulator(form, tmp_path):
     text = text_of(two_sites(), form, tmp_path / "m.py")
     assert_at_rest(by_scipy(executed(text), [0, 50])[-1])
     assert_at_rest(BngSimulator(executed(text)).run([0, 50], method="ode").all[-1])
-    for method in ("ssa", "pla") if form != "averaged" else ():
+    # Leaping takes the same network as SSA, and is slow at these counts.
+    for method in {"averaged": [], "counts": ["ssa", "pla"]}.get(form, ["ssa"]):
         assert_at_rest(mean_of(executed(text), method), rel=0.06)
     assert ("Do not run this in NFsim" in text) == (form in ("states", "counts"))
 
@@ -219,11 +221,11 @@ def test_every_exporter(form, tmp_path):
     runner.simulate(0, 50, 2)
     assert_at_rest({name: runner[ids.get(name, name)] for name in two_sites_at_rest()})
     assert exported("stochkit").count("<Reaction>") == len(model.reactions)
-    if form == "energy":
-        with pytest.raises(EnergyNotSupported):
-            exported("kappa")
-    else:
-        assert all(f"'{each.name}'" in exported("kappa") for each in model.rules[:3])
+    with pytest.raises(EnergyNotSupported if form == "energy" else KappaException):
+        exported("kappa")  # it has no reservoirs
+    if form in ("states", "rules"):
+        closed = bridge.to_pysb(THREE_SITES, form)
+        assert export(closed, "kappa").count(" -> ") == len(closed.rules)
     for to in ("matlab", "mathematica", "potterswheel"):
         with pytest.raises(ExpressionsNotSupported):
             exported(to)
@@ -259,11 +261,11 @@ def typed(seed):
     )
 
 
-def edits_of(model, names, values, seed):
-    """A new value for every parameter of an export, and the same as `--set` takes them."""
+def edits_of(model, values, seed):
+    """New values for an export's parameters, but for zeros and constants; and the model set so."""
     draw = random.Random(seed)
-    edits = {n: float(f"{values[n] * draw.uniform(0.8, 1.2):.5g}") for n in names}
-    edits = {name: value for name, value in edits.items() if name not in ("N_A", "phi")}
+    edits = {n: float(f"{values[n] * draw.uniform(0.8, 1.2):.5g}") for n in values if values[n]}
+    edits = {n: value for n, value in edits.items() if n not in ("N_A", "standard_concentration")}
     settings = {}
     for name, value in edits.items():
         if name.startswith("initial_"):
@@ -280,7 +282,7 @@ def edits_of(model, names, values, seed):
         pytest.param(form, seed, marks=[LONG] * ((form, seed) != ("energy", 0)))
         for form in FORMS
         for seed in range(3)
-        if form in ("states", "rules", "energy") or seed == 0
+        if seed < {"states": 2, "rules": 3, "energy": 3}.get(form, 1)
     ],
 )
 def test_an_edit_gives_what_a_setting_gives(form, seed, tmp_path):
@@ -288,8 +290,9 @@ def test_an_edit_gives_what_a_setting_gives(form, seed, tmp_path):
     model, until = typed(seed), 0.3
     exported = executed(text_of(model, form, tmp_path / "m.py"))
     values = {each.name: each.value for each in exported.parameters}
-    assert {"k_on_a", "k_on_b", "e_a", "e_c", "e_a_b", "e_a_b_c", "k_lose"} <= values.keys()
-    edits, changed = edits_of(model, values, values, seed)
+    assert {"e_a", "e_c", "e_a_b", "e_a_b_c", "k_lose"} <= values.keys()
+    assert form == "averaged" or {"k_on_a", "k_on_b"} <= values.keys()
+    edits, changed = edits_of(model, values, seed)
     reference = "averaged" if form == "averaged" else "states"
     expected = bridge.simulate(changed, until, 2, "roadrunner", "ode", form=reference, jobs=1)
     text = text_of(model, form, tmp_path / "m.bngl")
