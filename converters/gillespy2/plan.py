@@ -36,7 +36,6 @@ from converters.network.expression import (
     operators_in,
     rewrite,
     substitute,
-    terms_of,
 )
 from converters.network.identifiers import Namer, escape
 
@@ -109,6 +108,24 @@ def plan_of(equations: Equations, with_events: bool = True) -> Plan:
     return plan
 
 
+def _weights(formula: Expr) -> Counter[str] | None:
+    """How many times a sum counts each name; None if it is no such sum."""
+    match formula:
+        case Sym(name):
+            return Counter([name])
+        case Op("mul", (Num(times), rest)) if times >= 1 and times % 1 == 0:
+            inner = _weights(rest)
+            return inner and Counter({name: n * int(times) for name, n in inner.items()})
+        case Op("add", terms):
+            total = Counter[str]()
+            for part in map(_weights, terms):
+                if part is None:
+                    return None
+                total.update(part)
+            return total
+    return None
+
+
 def _truncated(node: Expr) -> Expr | None:
     if isinstance(node, Op) and node.name == "quotient":
         return Op("trunc", (rewrite(Op("div", node.args), _truncated),))
@@ -135,21 +152,21 @@ class _Planner:
                 self.written[name] = substitute(formula, self.written)
         self.formulas: dict[Expr, Expr] = {}
         self.totals = self._totals()
-        self.counted_in: dict[str, list[str]] = {}
+        self.counted_in: dict[str, dict[str, int]] = {}
         for total, members in self.totals.items():
-            for name in members:
-                self.counted_in.setdefault(name, []).append(total)
+            for name, times in members.items():
+                self.counted_in.setdefault(name, {})[total] = times
         self.discrete = True
         self.clock = self.namer.fresh("start_time")
 
-    def _totals(self) -> dict[str, list[str]]:
-        """Observables that are plain sums of species. We keep each as a species of its own."""
+    def _totals(self) -> dict[str, Counter[str]]:
+        """Observables that are sums of species. We keep each as a species of its own."""
         usable = self.species.keys() - self.equations.event_targets - self.equations.rates.keys()
         found = {}
         for each in self.equations.network.observables:
-            terms = terms_of(each.value)
-            if all(isinstance(term, Sym) and term.name in usable for term in terms):
-                found[each.id] = [name for term in terms for name in names_in(term)]
+            weights = _weights(each.value)
+            if weights and usable.issuperset(weights):
+                found[each.id] = weights
         return found
 
     def _starts(self, wanted: list[str]) -> dict[str, Expr]:
@@ -158,7 +175,7 @@ class _Planner:
             if names_in(formula) or name in self.species:
                 written[name] = substitute(at_time(formula, ZERO), written)
         for total, members in self.totals.items():
-            parts = (written.get(n, Num(self.equations.initial[n])) for n in members)
+            parts = (written[name] * times for name, times in members.items())
             written[total] = apply("add", *parts)
         found = {
             name: self.folding.within(written[name], _IN_NUMPY, "", start=True)
@@ -198,7 +215,8 @@ class _Planner:
             for time, strict, _, event in (firings(equations, "GillesPy2") if with_events else ())
         ]
         species = {name: initial[name] for name in self.species}
-        species |= {total: sum(initial[n] for n in names) for total, names in self.totals.items()}
+        for total, members in self.totals.items():
+            species[total] = sum(initial[name] * times for name, times in members.items())
         used = {name for formula in self.formulas.values() for name in names_in(formula)}
         used |= equations.event_targets | set(equations.variables)
         starts = {}
@@ -275,8 +293,8 @@ class _Planner:
         else:
             propensity = rate = self._simple(law, place)
         for name, change in list(changes.items()):
-            for total in self.counted_in.get(name, ()):
-                changes[total] = changes.get(total, 0) + change
+            for total, times in self.counted_in.get(name, {}).items():
+                changes[total] = changes.get(total, 0) + change * times
         taken |= {n: -change for n, change in changes.items() if taken.get(n, 0) + change < 0}
         made = {name: taken.get(name, 0) + changes.get(name, 0) for name in taken | changes}
         made = {name: count for name, count in made.items() if count}
@@ -285,6 +303,6 @@ class _Planner:
     def _flow(self, name: str, species: str, rate: Expr) -> PlannedReaction:
         """A change in one species at a rate of either sign, which only an ODE solver can run."""
         self.discrete = False
-        made = Counter([species, *self.counted_in.get(species, ())])
+        made = {species: 1, **self.counted_in.get(species, {})}
         rate = self._simple(rate, f"the rate of {species!r}")
-        return PlannedReaction(self.namer.fresh(name), {}, dict(made), rate, rate)
+        return PlannedReaction(self.namer.fresh(name), {}, made, rate, rate)

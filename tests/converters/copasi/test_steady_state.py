@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import bridge
-from tests.support import RT, command
+from bridge.formats.writers import Options, advice
+from tests.support import RT
 
 
 def opened(model, folder, **options):
@@ -89,7 +90,12 @@ def test_a_scan_over_an_energy(form, tmp_path):
     np.testing.assert_allclose(found, [repression(c) for c in (21, 23, 25, 27)], rtol=1e-6)
 
 
-def test_the_variables_form_names_those_that_have_a_steady_state(tmp_path):
-    done = command("export", "lac", "-o", tmp_path / "m.cps", "--form", "variables")
-    for text in (done.stdout + done.stderr, (tmp_path / "m.cps").read_text()):
-        assert "Export --form states, counts or averaged" in " ".join(text.split())
+@pytest.mark.parametrize(
+    ("form", "words"),
+    [("variables", "Export --form states, counts or averaged"), ("states", "before an event")],
+)
+def test_the_export_says_where_the_task_would_mislead(form, words, tmp_path):
+    model = bridge.Model(**bridge.load("lac").to_dict(), events=[{"at": 1e3, "set": {"e1": -20}}])
+    data, _ = opened(model, tmp_path, form=form)
+    assert words in data.getModel().getNotes()
+    assert words in " ".join(advice(model, tmp_path / "m.cps", None, Options(form)))

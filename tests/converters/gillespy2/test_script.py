@@ -113,3 +113,11 @@ def test_a_reservoir_keeps_its_name_and_its_concentration(script):
         assert simulate(3, 2, method="ode", **changes)["B"][-1] == pytest.approx(2 * count)
     with pytest.raises(ValueError, match="no such parameter"):
         simulate(3, Z=1)
+
+
+@pytest.mark.filterwarnings("ignore:.*rounded to")
+def test_a_variable_of_pairs_is_a_species_that_counts_both_partners(script):
+    """With no inhibitor, 2 R ⇌ pair at K = 10 µM leaves 0.854 of 1 µM single."""
+    model = bridge.load("kinase").with_values(I=0, volume="1 pL")
+    paired = script(model)["simulate"](9, 2, method="ode")["d"][-1] / (1e-3 * OMEGA)
+    assert paired == pytest.approx(1 - (math.sqrt(1.8) - 1) / 0.4, rel=1e-5)

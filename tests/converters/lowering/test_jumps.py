@@ -1,7 +1,5 @@
 """Doses and pulses that a solver would step over."""
 
-import warnings
-
 import numpy as np
 import pytest
 
@@ -21,11 +19,7 @@ def at_100(model, engine, points=2, method="ode"):
 def test_no_pulse_is_missed_whatever_the_points(name, engine):
     text, right = PULSES[name]
     model = bridge.load(text)
-    if engine == "gillespy2" and name in ("a tent", "a window that an event moves"):
-        with warnings.catch_warnings(action="ignore"), pytest.raises(bridge.UnsupportedError):
-            at_100(model, engine)
-        return
-    if (engine, name) == ("pysb", "a window that an event moves"):
+    if engine in ("pysb", "gillespy2") and name == "a window that an event moves":
         with pytest.warns(bridge.BridgeWarning, match="step is held"):
             assert at_100(model, engine) == pytest.approx(right, rel=1e-5)
         return
