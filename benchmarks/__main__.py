@@ -3,20 +3,16 @@
 import argparse
 import warnings
 
-from benchmarks import conversions, ssa, startup
+from benchmarks import assemblies, conversions, fitting, rings, ssa, startup, steady
 from converters.lowering import solver_cache
 from tests.support import rewrite_table
 
 BENCHMARKS = (
-    *(
-        ssa.lambda_beside_peers,
-        ssa.copasi_by_form,
-        ssa.time_per_event,
-        ssa.on_two_cores,
-        ssa.memory,
-    ),
+    *(ssa.lambda_beside_peers, ssa.copasi_by_form, assemblies.assemblies_beside_peers),
+    *(ssa.time_per_event, rings.large_ring, ssa.on_two_cores, ssa.memory),
+    *(steady.lambda_scan, steady.ring_on_a_pool, fitting.induction),
     *(conversions.to_sbml, conversions.to_pysb, conversions.equilibrium, conversions.recovery),
-    startup.commands,
+    *(startup.commands, startup.ode_without_extras),
 )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pysb
@@ -9,7 +10,16 @@ from pysb.builder import Builder
 from pysb.export import export
 
 import bridge
-from benchmarks.measuring import Row, in_own_process, ratio_row, require, timed
+from benchmarks.measuring import (
+    Kept,
+    Row,
+    in_own_process,
+    medians,
+    ratio_row,
+    require,
+    timed,
+    timed_in_turns,
+)
 from tests.support import OMEGA, RT, assert_same_constants, chain, chain_occupancy, constants_of
 
 # 22 chains of 10 have as many reactions as one of 14, so both are timed over equal spans.
@@ -23,7 +33,7 @@ def write(sites, times):
         counts[sites] = bridge.to_sbml(chain(sites, 60, False)).count("<reaction ")
 write(2, 1)
 small, large = timed_in_turns([lambda: write(10, 22), lambda: write(14, 1)])
-print(small / 22, large, counts[14])
+print(counts[14], *small / 22, *large)
 """
 
 
@@ -66,9 +76,12 @@ def by_energy_bionetgen(sites: int) -> str:
 
 def to_sbml() -> Iterator[Row]:
     bridge.to_sbml(chain(2))
-    ours, text = timed(lambda: bridge.to_sbml(chain(10, 60, fixed=False)))
-    theirs, other = timed(lambda: by_energy_bionetgen(10), 1)
-    a, b = (sorted(constants_of(bridge.load(each).host).values()) for each in (text, other))
+    writers = [
+        Kept(lambda: bridge.to_sbml(chain(10, 60, fixed=False))),
+        Kept(lambda: by_energy_bionetgen(10)),
+    ]
+    ours, theirs = timed_in_turns(writers)
+    a, b = (sorted(constants_of(bridge.load(each.result).host).values()) for each in writers)
     require(
         len(a) == len(b) and np.allclose(a, b, rtol=1e-9, atol=0),
         "the constants of the chain of 10",
@@ -76,19 +89,20 @@ def to_sbml() -> Iterator[Row]:
     yield ratio_row(
         "chain of 10 to SBML, PySB with energy BioNetGen over us",
         theirs / ours,
-        20,
+        100,
         True,
-        f"{theirs:.1f} and {ours:.2f} s",
+        medians(theirs, ours),
     )
     printed, peak = in_own_process(_CHAINS_OF_10_AND_14)
-    small, seconds, reactions = map(float, printed.split())
+    reactions, *both = map(float, printed.split())
+    small, seconds = np.reshape(both, (2, -1))
     require(reactions == 229_376, "the reactions of the chain of 14")
     yield ratio_row(
         "chain of 14 to SBML, time per reaction over chain of 10",
         seconds / reactions / (small / 10_240),
         1.5,
         False,
-        f"{seconds:.1f} s",
+        medians(seconds),
     )
     yield Row("chain of 14 to SBML, peak memory", f"{peak:,.0f} MB", "< 2,000 MB", peak < 2000)
 
@@ -111,19 +125,12 @@ def plain_sbml(reactions: int) -> str:
 
 
 def to_pysb() -> Iterator[Row]:
-    seconds = {}
-    for reactions in (1000, 10_000):
-        text = plain_sbml(reactions)
-        seconds[reactions], model = timed(lambda text=text: bridge.to_pysb(text))
-        require(len(model.reactions) == reactions, "the reactions in PySB")
-    ratio = seconds[10_000] / seconds[1000] / 10
-    yield ratio_row(
-        "10,000 reactions from SBML to PySB, time per reaction over 1,000",
-        ratio,
-        1.5,
-        False,
-        f"{seconds[10_000]:.1f} and {seconds[1000]:.2f} s",
-    )
+    sizes = 1000, 10_000
+    writers = [Kept(partial(bridge.to_pysb, plain_sbml(reactions))) for reactions in sizes]
+    small, large = timed_in_turns(writers)
+    require(tuple(len(each.result.reactions) for each in writers) == sizes, "the reactions in PySB")
+    work = "10,000 reactions from SBML to PySB, time per reaction over 1,000"
+    yield ratio_row(work, large / small / 10, 1.5, False, medians(large, small))
 
 
 def equilibrium() -> Iterator[Row]:

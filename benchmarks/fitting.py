@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import bridge
-from benchmarks.measuring import Row, ratio_row, require, timed
+from benchmarks.measuring import Row, medians, ratio_row, require, timed, timed_in_turns
 from tests.conformance.suite import folder
 
 _FREE = ("K_A", "K_I")
@@ -35,22 +35,24 @@ def induction() -> Iterator[Row]:
         exported = validated(Path(scratch, "problem.yaml"))
     problem = in_pypesto(exported)
     problem.set_x_guesses([exported.x_nominal_scaled])
-    ours, fit = timed(lambda: bridge.fit(model, data, _FREE, starts=1, jobs=1))
+    fitting = partial(bridge.fit, model, data, _FREE, starts=1, jobs=1)
+    fit = fitting()
     failed = ""
     for method in _METHODS:
         search = partial(minimize, problem, ScipyOptimizer(method), n_starts=1, progress_bar=False)
-        theirs, result = timed(search, 1)
+        seconds, result = timed(search, 1)
         found = result.optimize_result[0]
         if is_there := abs(found.fval + fit.log_likelihood) < 1e-2:
             break
-        failed += f"; {method} stopped short after {theirs:.2g} s"
+        failed += f"; {method} stopped short after {seconds:.2g} s"
     require(is_there, "the log-likelihood at the optimum")
     estimates = [fit.parameters[name].value for name in _FREE]
     require(np.allclose(10 ** found.x[: len(_FREE)], estimates, rtol=1e-2, atol=0), "K_A and K_I")
+    ours, theirs = timed_in_turns([fitting, search])
     yield ratio_row(
-        f"The induction fit: pyPESTO ({method}) with libRoadRunner over ours",
+        f"the induction fit: pyPESTO ({method}) with libRoadRunner over ours",
         theirs / ours,
         20,
         True,
-        f"{theirs:.3g} and {ours:.2g} s{failed}",
+        medians(theirs, ours) + failed,
     )

@@ -6,10 +6,14 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 _Result = TypeVar("_Result")
 
+Repeats = NDArray[np.float64]
 REPEATS = 3
 
 
@@ -20,9 +24,16 @@ class Row(NamedTuple):
     met: bool | None = None
 
 
-def ratio_row(work: str, ratio: float, bound: float, at_least: bool, detail: str) -> Row:
+def ratio_row(work: str, ratios: Repeats, bound: float, at_least: bool, detail: str) -> Row:
+    """The median of the rounds' ratios decides."""
+    ratio = float(np.median(ratios))
     met = ratio >= bound if at_least else ratio <= bound
-    return Row(work, f"{ratio:.3g}× ({detail})", f"{'≥' if at_least else '≤'} {bound:g}×", met)
+    middle, low, high = (
+        f"{each:,.0f}" if each >= 100 else f"{each:.3g}"
+        for each in (ratio, min(ratios), max(ratios))
+    )
+    target = f"{'≥' if at_least else '≤'} {bound:g}×"
+    return Row(work, f"{middle}× [{low}–{high}] ({detail})", target, met)
 
 
 def timed(work: Callable[[], _Result], repeats: int = REPEATS) -> tuple[float, _Result]:
@@ -35,10 +46,23 @@ def timed(work: Callable[[], _Result], repeats: int = REPEATS) -> tuple[float, _
     return statistics.median(seconds), result
 
 
-def timed_in_turns(works: Sequence[Callable[[], object]], rounds: int = REPEATS) -> list[float]:
-    """The median seconds of each. In turns, a shared machine's slow spells fall on all alike."""
-    table = [[timed(work, 1)[0] for work in works] for _ in range(rounds)]
-    return [statistics.median(column) for column in zip(*table)]
+def timed_in_turns(works: Sequence[Callable[[], object]], rounds: int = REPEATS) -> Repeats:
+    """Seconds, as (work, round). In turns, a shared machine's slow spells fall on all alike."""
+    return np.array([[timed(work, 1)[0] for work in works] for _ in range(rounds)]).T
+
+
+def medians(*repeats: Repeats, unit: str = "s") -> str:
+    return " and ".join(f"{np.median(each):.3g}" for each in repeats) + f" {unit}"
+
+
+class Kept(Generic[_Result]):
+    """A work that keeps its last result, to be checked once it has been timed."""
+
+    def __init__(self, work: Callable[[], _Result]) -> None:
+        self._work = work
+
+    def __call__(self) -> None:
+        self.result = self._work()
 
 
 def require(agrees: bool, what: str) -> None:

@@ -3,13 +3,23 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import bngsim
 import numpy as np
 
 import bridge
-from benchmarks.measuring import Row, in_own_process, ratio_row, require, timed, timed_in_turns
+from benchmarks.measuring import (
+    Repeats,
+    Row,
+    in_own_process,
+    medians,
+    ratio_row,
+    require,
+    timed,
+    timed_in_turns,
+)
 from bridge.engines import ENGINES
 from bridge.engines.preparation import network_to_run
 from bridge.forms import expand
@@ -20,15 +30,15 @@ from converters.network.transform import reaction_with
 from tests.support import chain
 
 Runner = Callable[[float, int], Any]
-"""(until, seed) → cI2 at 201 times."""
+"""(until, seed) → one species at 201 times."""
 
 _SECONDS_EACH, _ROUNDS = 1.0, 5
 _PEERS = ("bngsim", "roadrunner", "copasi", "gillespy2")
 
 
-def bare(form: str) -> bridge.Model:
-    """λ as the peers run it fastest: constants as numbers, with no rules or observables."""
-    network = expand(bridge.load("lambda"), form)
+def bare(model: bridge.Model, form: str) -> bridge.Model:
+    """As the peers run it fastest: constants as numbers, with no rules or observables."""
+    network = expand(model, form, whole=True)
     values = values_at_start(network)
     numbers = {each.id: Num(values[each.id]) for each in network.parameters}
     reactions = tuple(
@@ -47,21 +57,21 @@ def bare(form: str) -> bridge.Model:
     return bridge.load(plain)
 
 
-def runner(engine: str, model: bridge.Model) -> Runner:
+def runner(engine: str, model: bridge.Model, species: str = "cI2") -> Runner:
     if engine == "bngsim":
         text = bridge.to_sbml(model)
 
         def run(until: float, seed: int) -> Any:
             loaded.reset()
             result = simulator.run(t_span=(0, until), n_points=201, seed=seed)
-            return np.asarray(result.species)[:, list(result.species_names).index("cI2")]
+            return np.asarray(result.species)[:, list(result.species_names).index(species)]
 
         loaded = bngsim.Model.from_sbml_string(text)
         simulator = bngsim.Simulator(loaded, method="ssa")
         return run
-    ours = prepared(engine, model, "cI2")
+    ours = prepared(engine, model, species)
     return lambda until, seed: ours.run(np.linspace(0, until, 201), np.random.SeedSequence(seed))[
-        "cI2"
+        species
     ]
 
 
@@ -92,8 +102,8 @@ class Contender:
         require(abs(mean - 136.9) < 4 * error, f"{self.engine} gives a mean cI2 of {mean:.1f}")
 
 
-def speeds(contenders: Sequence[Contender]) -> list[float]:
-    """Simulated seconds per second."""
+def speeds(contenders: Sequence[Contender]) -> list[Repeats]:
+    """Simulated seconds per second, in each round."""
     seconds = timed_in_turns(contenders, _ROUNDS)
     for each in contenders:
         each.check()
@@ -102,17 +112,17 @@ def speeds(contenders: Sequence[Contender]) -> list[float]:
 
 def lambda_beside_peers() -> Iterator[Row]:
     runner("native", bridge.load("lambda"))(1, 1)  # compiled once for all models, and kept on disk
-    for form, bound in (("states", 100), ("variables", 6)):
+    for form, bound in (("states", 300), ("variables", 12)):
         contenders = [Contender("native", bridge.load("lambda"))]
-        contenders += [Contender(peer, bare(form)) for peer in _PEERS]
+        contenders += [Contender(peer, bare(bridge.load("lambda"), form)) for peer in _PEERS]
         ours, *theirs = found = speeds(contenders)
         for each, speed in zip(contenders, found):
             work = "`native`, beside the" if each.engine == "native" else f"{each.engine},"
             yield Row(
                 f"λ, {work} `{form}` form",
-                f"{speed:,.0f} simulated s per s; set-up {each.setup:.2g} s",
+                f"{np.median(speed):,.0f} simulated s per s; set-up {each.setup:.2g} s",
             )
-        best, peer = max(zip(theirs, _PEERS))
+        best, peer = max(zip(theirs, _PEERS), key=lambda each: np.median(each[0]))
         yield ratio_row(
             f"λ, `native` over the fastest peer on the `{form}` form",
             ours / best,
@@ -131,26 +141,19 @@ def copasi_by_form() -> Iterator[Row]:
         fast / slow,
         50,
         True,
-        f"{fast:,.0f} and {slow:,.0f} simulated s per s",
+        f"{np.median(fast):,.0f} and {np.median(slow):,.0f} simulated s per s",
     )
 
 
 def time_per_event() -> Iterator[Row]:
-    def nanoseconds(sites: int) -> float:
-        simulator: Any = prepared("native", chain(sites, 60 + sites // 2, fixed=False), "X")
-        seconds, _ = timed(
-            lambda: simulator.run(np.linspace(0, 1e7 / sites, 3), np.random.SeedSequence(1))
-        )
-        return 1e9 * seconds / simulator.fired
+    def run(simulator: Any, sites: int) -> None:
+        simulator.run(np.linspace(0, 1e7 / sites, 3), np.random.SeedSequence(1))
 
-    large, small = nanoseconds(1000), nanoseconds(10)
-    yield ratio_row(
-        "time per event, chain of 1,000 over chain of 10",
-        large / small,
-        3,
-        False,
-        f"{large:.0f} and {small:.0f} ns",
-    )
+    ready = {n: prepared("native", chain(n, 60 + n // 2, fixed=False), "X") for n in (1000, 10)}
+    seconds = timed_in_turns([partial(run, each, n) for n, each in ready.items()], _ROUNDS)
+    large, small = (1e9 * taken / each.fired for taken, each in zip(seconds, ready.values()))
+    work = "time per event, chain of 1,000 over chain of 10"
+    yield ratio_row(work, large / small, 3, False, medians(large, small, unit="ns"))
 
 
 def on_two_cores() -> Iterator[Row]:
@@ -162,7 +165,7 @@ def on_two_cores() -> Iterator[Row]:
     one, two = timed_in_turns([lambda: on(1), lambda: on(2)], _ROUNDS)
     require(results[1].identical(results[2]), "one core and two")
     yield ratio_row(
-        "200 runs of λ for 10 h, 2 cores over 1", one / two, 1.8, True, f"{two:.1f} and {one:.1f} s"
+        "200 runs of λ for 10 h, 2 cores over 1", one / two, 1.8, True, medians(two, one)
     )
 
 

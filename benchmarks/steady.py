@@ -1,32 +1,34 @@
 """Steady states, beside COPASI's task and libRoadRunner's solver."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 import bridge
-from benchmarks.measuring import Row, ratio_row, require, timed
+from benchmarks.measuring import Kept, Row, medians, ratio_row, require, timed, timed_in_turns
 
 _DECAYS = np.geomspace(0.025 / 60, 0.4 / 60, 100)
 """Of cI, per second: from the lysogen to induction."""
 _LONG_ENOUGH = 300_000
 
 
-def _in_copasi(decay: float) -> tuple[float, float]:
-    """The seconds that its task takes, as our export sets it up, and cI2."""
+def _in_copasi(decay: float) -> Callable[[], float]:
+    """Its task as our export sets it up, from the initial state. That gives cI2."""
     import basico
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "lambda.cps"
         bridge.save(bridge.load("lambda").with_values(k_deg=decay), path)
         model = basico.load_model(str(path))
-    seconds, status = timed(lambda: basico.run_steadystate(model=model), 1)
-    require(status in (1, 2), "COPASI finds no steady state")
-    amount = basico.get_species("cI2", exact=True, model=model)["particle_number"].iloc[0]
-    basico.remove_datamodel(model)
-    return seconds, float(amount)
+
+    def solve() -> float:
+        status = basico.run_steadystate(model=model, use_initial_values=True)
+        require(status in (1, 2), "COPASI finds no steady state")
+        return float(basico.get_species("cI2", exact=True, model=model)["particle_number"].iloc[0])
+
+    return solve
 
 
 def _in_roadrunner(decays: np.ndarray, by_solver: bool) -> tuple[float, np.ndarray]:
@@ -52,14 +54,15 @@ def _in_roadrunner(decays: np.ndarray, by_solver: bool) -> tuple[float, np.ndarr
 
 def lambda_scan() -> Iterator[Row]:
     """Ours includes reading and preparing the model; theirs do not."""
-    seconds, found = timed(lambda: bridge.steady_state("lambda", {"k_deg": _DECAYS}))
-    ours, amounts = seconds / len(_DECAYS), found["cI2"].values
+    scan = Kept(lambda: bridge.steady_state("lambda", {"k_deg": _DECAYS}))
+    task = Kept(_in_copasi(float(_DECAYS[0])))
+    scan()
+    seconds, theirs = timed_in_turns([scan, task])
+    ours, amounts = seconds / len(_DECAYS), scan.result["cI2"].values
     require(np.allclose(amounts[[0, -1]], [136.116, 6.07053], rtol=1e-6), "λ's steady states")
-    yield Row(f"λ, a scan of {len(_DECAYS)} steady states", f"{1e3 * ours:.2g} ms a point")
-    theirs, amount = _in_copasi(float(_DECAYS[0]))
-    require(abs(amount / amounts[0] - 1) < 1e-4, f"COPASI gives a cI2 of {amount:g}")
-    detail = f"COPASI {theirs:.3g} s, for one point"
-    yield ratio_row("λ, `steady` over COPASI's task, each point", theirs / ours, 100, True, detail)
+    require(abs(task.result / amounts[0] - 1) < 1e-4, f"COPASI gives a cI2 of {task.result:g}")
+    work = f"λ, COPASI's steady-state task over one point of a scan of {len(_DECAYS)} by `steady`"
+    yield ratio_row(work, theirs / ours, 100, True, medians(1e3 * theirs, 1e3 * ours, unit="ms"))
     ways = {"steady-state solver": True, f"ODE to {_LONG_ENOUGH:,} s": False}
     for way, by_solver in ways.items():
         theirs, values = _in_roadrunner(_DECAYS[::20], by_solver)
