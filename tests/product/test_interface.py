@@ -12,7 +12,7 @@ from bridge.cli.commands import app
 SIGNATURES = {
     "load": "source",
     "save": "model, path, to=None, form='states', target=None, *, level=3, method=None, "
-    "until=None, points=None",
+    "until=None, points=None, data=None, free=None, bounds=None, columns=None",
     "expand": "model, form='states'",
     "to_sbml": "model, form='states', target=None, *, level=3",
     "to_pysb": "model, form='states'",
@@ -21,6 +21,9 @@ SIGNATURES = {
     "*, scan=None, summary=False, outputs=None, form=None, executor=None, progress=None, "
     "units=None",
     "equilibrium": "model, scan=None, states=False, *, units=None, outputs=None",
+    "steady_state": "model, scan=None, *, outputs=None, fluxes=False, units=None",
+    "fit": "model, data=None, free=None, *, bounds=None, columns=None, sheet=None, decimal=None, "
+    "profile=False, evaluate=False, starts=None, seed=0, jobs=None, executor=None, progress=None",
     "statistics": "result, burn_in=None",
     "check": "model, tolerance=0.05",
     "recover": "source, repair=False, tolerance=0.05, *, driven=False",
@@ -39,10 +42,13 @@ FLAGS = {
     "run": "--until --points --engine --method --runs --seed --jobs --set --scan --summary --stats "
     "--burn-in --outputs --form --scheduler --output -o --plot --units",
     "export": "--output -o --to --form --for --level --method --until --points --prune --over "
-    "--below --set",
+    "--below --set --data --free --bounds --column --ignore --sheet --decimal",
     "import": "--output -o --repair --tolerance --json --set --driven",
     "check": "--tolerance --json --set",
     "equilibrium": "--scan --states --set --output -o --plot --units --outputs",
+    "steady": "--scan --set --outputs --fluxes --units --output -o --plot",
+    "fit": "--free --bounds --set --profile --evaluate --column --ignore --sheet --decimal "
+    "--starts --seed --jobs --scheduler --output -o --plot --json",
     "show": "--set --plot --graph",
     "compare": "--until --points --method --runs --seed --jobs --engines --set --plot",
     "examples": "",
