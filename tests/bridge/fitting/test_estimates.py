@@ -276,15 +276,45 @@ def test_a_row_that_has_no_value_is_named():
         bridge.fit(formulas({"a": 1}, y="a/x"), {"x": [0, 1, 2], "y": [1, 2, 3]}, "a", starts=1)
 
 
-@pytest.mark.long
-@pytest.mark.parametrize(("replicates", "trials"), [(1, 300), (12, 200)])
-def test_intervals_cover_the_true_energies(replicates, trials):
-    """Ten points take the F test, and 120 take χ²."""
-    model, doses = bridge.load(RECEPTOR), np.tile(DOSES, replicates)
-    covered = np.zeros(2)
+def covered(trials, doses):
+    """For each simulated titration, whether the intervals hold the true e and J."""
+    model, found = bridge.load(RECEPTOR), []
     for seed in range(trials):
         fit = bridge.fit(model, titration(seed, doses), "e,J", profile=True, starts=1, jobs=1)
         ends = np.array([each.interval for each in fit.parameters.values()]).T
-        covered += (ends[0] < [-7.5, -1.2]) & (ends[1] > [-7.5, -1.2])
-    print(covered / trials)
-    assert covered / trials == pytest.approx([0.95] * 2, abs=3 * math.sqrt(0.95 * 0.05 / trials))
+        found.append((ends[0] < [-7.5, -1.2]) & (ends[1] > [-7.5, -1.2]))
+    return np.array(found)
+
+
+def assert_95_in_100(table):
+    print(table.mean(axis=0))
+    spread = math.sqrt(0.95 * 0.05 / len(table))
+    assert table.mean(axis=0) == pytest.approx([0.95] * 2, abs=3 * spread)
+
+
+@pytest.mark.long
+def test_intervals_cover_the_true_energies():
+    assert_95_in_100(covered(200, np.tile(DOSES, 12)))
+
+
+@pytest.mark.long
+def test_intervals_from_ten_points_cover_as_the_f_test_does():
+    """χ² would cover 91%. To tell that from 95% takes thousands of trials, so the closed form
+    takes those, and our intervals have to agree with it in every one of the first hundred.
+    """
+
+    def passes(seed):
+        def rss(energies, start):
+            def misses(p):
+                return saturation(*energies(*p)) - observed
+
+            return np.sum(misses(optimize.leastsq(misses, start)[0]) ** 2)
+
+        observed = titration(seed)["saturation"]
+        limit = rss(lambda e, j: (e, j), [-7.5, -1.2]) * factor
+        return rss(lambda j: (-7.5, j), [-1.2]) < limit, rss(lambda e: (e, -1.2), [-7.5]) < limit
+
+    factor = 1 + stats.f.ppf(0.95, 1, 8) / 8
+    expected = np.array([passes(seed) for seed in range(4000)])
+    assert_95_in_100(expected)
+    np.testing.assert_array_equal(covered(100, DOSES), expected[:100])
