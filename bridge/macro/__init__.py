@@ -70,7 +70,7 @@ def add_complex(
     tables, patterns, guests = _ligands(model, contacts, name, ligands or {})
     own = {name, *on, *(parameters or {}), *(observables or {})}
     _refuse_clashes(model, own)
-    stated = {
+    stated: dict[str, Any] = {
         "parameters": parameters or {},
         "species": dict.fromkeys(patterns, 0),
         "complexes": {name: {"energy": energy, "on": on, "ligands": tables, **keys}},

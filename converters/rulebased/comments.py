@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 
-from converters.network import Network, plain_text
+from converters.network import Compartment, Network, Parameter, plain_text
 from converters.network.units import CONCENTRATION, ENERGY, Dimension, Unit
 from converters.rulebased.plan import Plan
 
@@ -23,7 +23,8 @@ def heading(plan: Plan) -> list[str]:
 
 def remarks(network: Network) -> Iterator[tuple[str, str]]:
     """For each id that has them: its unit, and what it is."""
-    for each in (*network.compartments, *network.parameters):
+    elements: list[Compartment | Parameter] = [*network.compartments, *network.parameters]
+    for each in elements:
         said = " ".join(plain_text(each.meta.notes).split()) if each.meta.notes else each.meta.name
         parts = [_unit(each.unit, network), "" if said == each.id else said]
         if any(parts):

@@ -4,7 +4,10 @@ from converters.network.definitions import depending_on
 from converters.network.expression import Expr, substitute
 from converters.rulebased.plan import Plan
 
-_NOT_FIXED = "Do not run this in NFsim, which would use up the reservoirs."
+_NOT_FIXED = (
+    "Do not run this in NFsim, which would use up the reservoirs. BioNetGen's SSA rounds them to "
+    "whole molecules."
+)
 
 
 def note_used_reservoirs(plan: Plan) -> None:
