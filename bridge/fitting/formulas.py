@@ -15,7 +15,7 @@ class Formula(ABC):
 
     def __init__(self, parameters: Sequence[Parameter], weights: Array) -> None:
         self.named, self.size = np.flatnonzero(weights), len(parameters)
-        self.parameters = [parameters[index] for index in self.named]
+        self.parameters = [parameters[index] for index in self.named.tolist()]
         self.weights = weights[self.named]
 
     @abstractmethod
@@ -37,7 +37,7 @@ class Formula(ABC):
 
     def _error(self, point: Array, covariance: Array) -> float:
         gradient = self.gradient(point)
-        return math.sqrt(max(gradient @ covariance @ gradient, 0))
+        return math.sqrt(max(float(gradient @ covariance @ gradient), 0))
 
     def is_constant(self, path: Array, covariance: Array) -> bool:
         """Within what the data allow, all the way from the optimum."""

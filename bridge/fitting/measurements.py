@@ -10,7 +10,7 @@ import numpy as np
 
 from bridge.fitting.data.columns import Column, Table, read_table
 from bridge.fitting.data.roles import with_roles
-from bridge.fitting.problem import Array
+from bridge.fitting.problem import Array, Mask
 from bridge.fitting.quantities import Unit, base_unit, require, stated_in, unit_of
 from bridge.forms.concentrations import dilutions, dimensions_of
 from bridge.forms.outputs import counts_molecules
@@ -92,7 +92,7 @@ def read_measurements(
     )
 
 
-def _refuse_rows(table: Table, column: Column, wrong: Array, cause: str) -> None:
+def _refuse_rows(table: Table, column: Column, wrong: Mask, cause: str) -> None:
     if wrong.any():
         raise table.fault(column.header, cause, int(np.argmax(wrong)))
 
@@ -125,7 +125,7 @@ def _times(model: Model, table: Table) -> tuple[Array, Unit]:
     return np.where(np.isnan(column.values), math.inf, column.values * unit.size), unit
 
 
-def _condition(model: Model, table: Table, column: Column, used: Array) -> Condition:
+def _condition(model: Model, table: Table, column: Column, used: Mask) -> Condition:
     name, unit = column.header.name, column.unit
     cause = "the cell is empty, but a row with a measurement needs each of its conditions"
     _refuse_rows(table, column, np.isnan(column.values) & used, cause)

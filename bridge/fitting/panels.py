@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bridge.fitting.predictions import Predictor, Rows
-from bridge.fitting.problem import Array
+from bridge.fitting.problem import Array, Places
 from bridge.fitting.result import Panel, Trace
 
 _CURVE_POINTS = 100
@@ -28,7 +28,9 @@ def panels_of(predictor: Predictor, point: Array) -> tuple[Panel, ...]:
     return tuple(panels)
 
 
-def _panel(predictor: Predictor, point: Array, columns: Array, rows: Array, fitted: Array) -> Panel:
+def _panel(
+    predictor: Predictor, point: Array, columns: Places, rows: Places, fitted: Array
+) -> Panel:
     data = predictor.data
     output, conditions = data.outputs[columns[0]], data.conditions
     observed = np.array([each.values for each in data.outputs])[columns, rows]
@@ -42,7 +44,7 @@ def _panel(predictor: Predictor, point: Array, columns: Array, rows: Array, fitt
         along = max(drawable, key=distinct.__getitem__)
         x, label, size = settings[along], conditions[along].label, conditions[along].unit.size
     else:
-        x, label, size = rows + 1.0, "row", 1.0
+        x, label, size = (rows + 1).astype(float), "row", 1.0
     positive = x[x > 0]
     is_wide = x.min() >= 0 and len(positive) > 1 and positive.max() > 30 * positive.min()
     logarithmic = bool(is_wide and np.median(np.unique(x)) < 0.15 * x.max())
@@ -72,7 +74,7 @@ def _panel(predictor: Predictor, point: Array, columns: Array, rows: Array, fitt
     return Panel(output.name, label, output.label, logarithmic, tuple(traces))
 
 
-def _groups(settings: list[Array], count: int) -> Iterator[Array]:
+def _groups(settings: list[Array], count: int) -> Iterator[Places]:
     which = np.unique(np.column_stack([np.zeros(count), *settings]), axis=0, return_inverse=True)[1]
     return (np.flatnonzero(which == each) for each in range(which.max() + 1))
 
@@ -83,4 +85,4 @@ def _grid(x: Array, logarithmic: bool, from_zero: bool) -> Array:
         return np.linspace(least, x.max(), _CURVE_POINTS)
     first = x[x > 0].min()
     start = np.linspace(least, first, _CURVE_POINTS // 10, endpoint=False)
-    return np.r_[start, np.geomspace(first, x.max(), _CURVE_POINTS)]
+    return np.append(start, np.geomspace(first, x.max(), _CURVE_POINTS))

@@ -85,8 +85,8 @@ def constants_of(model: Model) -> list[str]:
     if host is None:
         return list(model.parameters)
     ruled = {rule.target for rule in (*host.assignment_rules, *host.rate_rules)}
-    theirs = [each.id for each in (*host.parameters, *host.compartments) if each.id not in ruled]
-    return [*model.parameters, *(name for name in theirs if name in model.values)]
+    theirs = [each.id for each in host.parameters] + [each.id for each in host.compartments]
+    return [*model.parameters, *(n for n in theirs if n in model.values and n not in ruled)]
 
 
 def stated_in(model: Model, name: str) -> Stated:

@@ -67,7 +67,7 @@ def search(
         return known[x.tobytes()]
 
     def residuals(x: Array) -> Array:
-        return np.r_[math.sqrt(2 * max(cost_of(x) + headroom, 1)), np.zeros(len(x))]
+        return np.append(math.sqrt(2 * max(cost_of(x) + headroom, 1)), np.zeros(len(x)))
 
     path: list[Array] = []
 
@@ -80,7 +80,8 @@ def search(
         flat, sloped = directions_of(problem, slopes)
         root = slopes.curvature_root()
         rows[0] = sloped.T @ sloped @ slopes.gradient / residuals(x)[0]
-        root = np.linalg.qr(np.vstack([root, flat * max(np.abs(root).max(), 1)]), mode="r")
+        root = np.vstack([root, flat * max(np.abs(root).max(), 1)])
+        root = np.asarray(np.linalg.qr(root, mode="r"))
         rows[1 : 1 + len(root)] = root
         return np.nan_to_num(rows, posinf=0, neginf=0)
 

@@ -62,7 +62,7 @@ def slopes_at(problem: Problem, point: Array, moving: Sequence[int] | None = Non
         residuals[0],
         problem.filled(residuals[0], sigmas[0]),
         unknown * 1.0,
-        np.zeros(len(unknown)) if problem.laplace is None else problem.laplace * 1.0,
+        np.zeros(len(unknown)) if problem.laplace is None else problem.laplace.astype(float),
         slopes[:, 0].T,
         slopes[:, 1].T,
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from bridge.fitting.problem import Array, Problem
+from bridge.fitting.problem import Array, Mask, Problem
 from bridge.fitting.slopes import Slopes, directions_of
 
 LEVEL = 0.95
@@ -31,9 +31,9 @@ class Uncertainty(NamedTuple):
         return errors
 
     @property
-    def is_flat(self) -> Array:
+    def is_flat(self) -> Mask:
         """For each parameter, whether a flat direction moves it."""
-        moved: Array = np.linalg.norm(self.flat, axis=0) > 0.01
+        moved: Mask = np.linalg.norm(self.flat, axis=0) > 0.01
         return moved
 
 

@@ -78,8 +78,9 @@ def _plain_role(model: Model, column: Column, columns: list[Column], times: Arra
 
 def _equations(model: Model) -> Iterator[tuple[set[str], set[str]]]:
     """What each reaction uses up and what it makes, without its catalysts."""
-    steps = [*model.reactions, *(step for each in model.complexes.values() for step in each.driven)]
-    sides = [(set(each.reactants), set(each.products)) for each in steps]
+    steps = (step for each in model.complexes.values() for step in each.driven)
+    sides = [(set(each.reactants), set(each.products)) for each in model.reactions]
+    sides += [(set(each.reactants), set(each.products)) for each in steps]
     for each in model.host.reactions if model.host else ():
         sides.append(({p.species for p in each.reactants}, {p.species for p in each.products}))
     return ((left - right, right - left) for left, right in sides)
