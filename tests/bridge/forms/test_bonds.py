@@ -43,7 +43,10 @@ def assert_expands_alike(model, form, path=None):
 def cases(seeds):
     for case in twins(seeds):
         for form in FORMS:
-            is_quick = (case.values[1], form) in [(1, "rules"), (0, "energy")]
+            is_quick = (*case.values[:2], form) in [
+                ("two guests", 1, "rules"),
+                ("pair", 0, "energy"),
+            ]
             yield pytest.param(
                 *case.values, form, id=f"{case.id}-{form}", marks=[LONG] * (not is_quick)
             )
@@ -194,7 +197,7 @@ CASES = {
 
 @pytest.mark.parametrize("form", [pytest.param("rules", marks=LONG), "energy"])
 @pytest.mark.parametrize(
-    "case", [pytest.param(c, marks=[LONG] * ("part" not in c or "host" in c)) for c in CASES]
+    "case", [pytest.param(c, marks=[LONG] * (c != "both partners change")) for c in CASES]
 )
 def test_it_expands_to_its_states(case, form, tmp_path):
     path = tmp_path / "m.bngl" if form == "energy" else None
@@ -234,7 +237,7 @@ def test_both_tables(form, column):
     ("shape", "names"),
     [
         ("pair", ["r", "d"]),
-        ("two guests", ["g", "a", "b"]),
+        pytest.param("two guests", ["g", "a", "b"], marks=LONG),
         pytest.param("pair as guest", ["a", "d"], marks=LONG),
         pytest.param("pair of hosts", ["a", "d"], marks=LONG),
     ],
