@@ -17,6 +17,10 @@ class BridgeError(Exception):
     located = False
     """The message already begins with the place of the fault."""
 
+    def _render_traceback_(self) -> list[str]:
+        """For IPython and Jupyter. The message names the place; our own frames would bury it."""
+        return [f"{type(self).__name__}: {self}"]
+
 
 class InputError(BridgeError):
     """A fault in the user's model, file or arguments."""

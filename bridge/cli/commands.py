@@ -94,7 +94,7 @@ def run(
     from bridge.simulation.running import DEFAULT_POINTS, run_model
     from bridge.views.tables import statistics_table, write_trajectories
 
-    model = loaded(source, settings, csv, plot)
+    model = loaded(source, settings, csv, plot, scan)
     stats = stats or burn_in is not None
     if stats and summary:
         raise InputError("--stats needs each run, which --summary does not keep")
@@ -303,7 +303,7 @@ def equilibrium(
     from bridge.thermodynamics.equilibrium import summed_over
     from bridge.views.tables import write_averages, write_states
 
-    model = loaded(source, settings, csv, plot)
+    model = loaded(source, settings, csv, plot, scan)
     names = [name.strip() for name in outputs.split(",")] if outputs else None
     result = bridge.equilibrium(model, scan, states, units=units, outputs=names)
     if csv or not plot:

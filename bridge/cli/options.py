@@ -74,10 +74,15 @@ def check_outputs(output: Path | None, plot: Path | None) -> None:
 
 
 def loaded(
-    source: str, settings: list[str] | None, output: Path | None = None, plot: Path | None = None
+    source: str,
+    settings: list[str] | None,
+    output: Path | None = None,
+    plot: Path | None = None,
+    scan: list[str] | None = None,
 ) -> "Model":
     """The model with its settings."""
     from bridge.formats.readers import load
+    from bridge.model.bare_values import warn_of_bare_values
     from bridge.model.scans import split_setting
 
     check_outputs(output, plot)
@@ -85,7 +90,13 @@ def loaded(
     for path in filter(None, (output, plot)):
         refuse_to_replace(path, inputs_of(source, model))
     model.warn_of_idle_ligands()
-    return model.with_values(dict(map(split_setting, settings))) if settings else model
+    changes = dict(map(split_setting, settings or ()))
+    for name, value in changes.items():
+        warn_of_bare_values(model, name, [value])
+    for name, _, values in (each.partition("=") for each in scan or ()):
+        listed = values.split(":")[:2] if ":" in values else values.split(",")
+        warn_of_bare_values(model, name.strip(), listed)
+    return model.with_values(changes) if changes else model
 
 
 def inputs_of(source: str, model: "Model") -> list[Path]:

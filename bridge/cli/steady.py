@@ -28,7 +28,7 @@ def steady(
     from bridge.steady.dataset import response_of
     from bridge.views.tables import write_response
 
-    model = loaded(source, settings, csv, plot)
+    model = loaded(source, settings, csv, plot, scan)
     names = [name.strip() for name in outputs.split(",")] if outputs else None
     response = response_of(model, scan, outputs=names, fluxes=fluxes, units=units)
     if csv or not plot:

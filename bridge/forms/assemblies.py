@@ -153,7 +153,10 @@ class Molecules:
             freed = listing.parts(state, rest, first=1)
             for each in freed:
                 if each not in self.ids:
-                    raise InputError(f"this would leave {in_words(each)}, which is forbidden")
+                    raise InputError(
+                        f"this would leave {in_words(each)}, which is forbidden. Keep such copies "
+                        "from being removed, or give that state a large finite energy"
+                    )
             before, after = (frozenset(names_of(s, assembly.flat.variables)) for s in (state, rest))
             name = self.ids[molecule]
             form.add_removal(

@@ -39,6 +39,8 @@ def outputs_of(model: Model, chosen: Sequence[str] | None) -> tuple[str, ...]:
         }
         known |= {name for event in model.events for name in event.values}
         for name in names:
+            if name in model.complexes or (name not in known and "." in name):
+                raise InputError(f'{name!r} is no output; add an observable, total = "{name}"')
             if name not in known:
                 raise InputError(unknown("output", name, sorted(known)))
         if not names:

@@ -63,8 +63,16 @@ class _Reader:
         for name in names_in(expr):
             if self.scope.owner.get(name, self.name) != self.name:
                 cause = f"{name!r} is a variable of {self.scope.owner[name]}, not of {self.name}"
+                if self._binds(self.scope.owner[name]):
+                    cause += f"; that of the guest on a site a is a.{name}"
                 raise self.document.fault(key, cause)
         return expr
+
+    def _binds(self, other: str) -> bool:
+        stated = self.table.get("ligands", {}).values()
+        return other in (
+            each.get("species") if isinstance(each, Mapping) else each for each in stated
+        )
 
     def _on(self, rate: Stated, variable: str | None = None) -> Expr:
         key, value, indices = rate
@@ -108,6 +116,7 @@ class _Reader:
             with self.document.at(*part):
                 for coefficient in dict.fromkeys(energy.add(expr)):
                     scope.expect(part, coefficient, ENERGY)
+                    scope.note_if_not_molar(part, coefficient)
         for symbol in symbols:
             del scope.kinds[symbol]
         scope.deciding |= energy.deciding
@@ -199,6 +208,11 @@ class _Reader:
         if isinstance(stated, Mapping):
             copies = self.scope.amount((*key, "copies"), self.table.get("copies", 1))
             return ((self._start((*key, "initial"), stated, site), copies),)
+        if isinstance(stated, str | int | float):
+            raise document.fault(
+                (*key, "initial"),
+                "this is the starting state, as in { a = 1 }; the amount is `copies`",
+            )
         if "copies" in self.table:
             raise document.fault(
                 (*key, "copies"), "with a list in `initial`, each entry has its own copies"

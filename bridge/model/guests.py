@@ -86,12 +86,12 @@ def _sites_of(ligand: Ligand) -> list[str]:
         if count == 1 and len(term) == 1:
             continue
         product = "*".join([symbol, *sorted(term)])
-        if len(term) > 1 and (count < 0 or all(frozenset([n]) not in ligand.bound for n in term)):
+        if len(term) > 1:
             raise UnsupportedError(
                 f"the term in {product} would put one {guest} on two sites, or tie it to another "
                 "variable. A guest is held by one site, so that its variables have one name and "
-                f"one way to leave. Write {symbol} once for each site, or make {guest} a plain "
-                "species"
+                f"one way to leave. Let {symbol} multiply each site alone, as in {symbol}*(a + b), "
+                f"or make {guest} a plain species"
             )
         raise UnsupportedError(
             f"{product} has the coefficient {count:g}, but a site holds one copy of {guest} or "

@@ -20,6 +20,7 @@ from converters.network.definitions import depending_on, in_order, needed_by
 from converters.network.expression import (
     Expr,
     Num,
+    Op,
     Sym,
     names_in,
     number,
@@ -222,6 +223,20 @@ class Scope:
                 'far less than one. For a concentration, give its unit: "1 nM", not 1e-9'
             )
 
+    def note_if_not_molar(self, key: Key, energy: Expr) -> None:
+        """In ln(K/(1 M)), a bare K of 200 was meant in some smaller unit."""
+        for node in walk(energy):
+            match node:
+                case Op("div", (Sym(name), Num(1.0, unit))) if unit == CONCENTRATION:
+                    stated = self.definitions.get(name)
+                    message = (
+                        f"{self.document.where(key)}: {name} has no unit, so it is in mol/L, and "
+                        'is more than 1 mol/L. Give its unit, as in "200 nM"'
+                    )
+                    is_large = isinstance(stated, Num) and not stated.unit and stated.value > 1
+                    if is_large and message not in self.slips:
+                        self.slips.append(message)
+
     def check_size(self, key: Key, expr: Expr, what: str, positive: bool = False) -> None:
         """Where the formula names parameters alone, its value must be finite and not negative."""
         if all(self.kinds[name] == PARAMETER for name in names_in(expr)):
@@ -247,7 +262,11 @@ class Scope:
         owners = sorted({self.owner[name] for name in names_in(expr) if name in self.owner})
         if len(owners) > 1:
             cause = f"this names variables of both {owners[0]} and {owners[1]}"
-            raise self.document.fault(key, f"{cause}; name one complex's through an observable")
+            raise self.document.fault(
+                key,
+                f"{cause}. If one is the other's guest, name its variable through the site, as "
+                "in a.c. For a total over its copies, name one complex's through an observable",
+            )
         return owners[0] if owners else None
 
     def section(self, name: str) -> Mapping[str, Any]:

@@ -13,11 +13,11 @@ from bridge.model.turnover import with_copies_apart
 from bridge.model.volumes import Volumes
 from bridge.syntax.equation import parse_equation
 from bridge.syntax.families import Indices
-from bridge.syntax.formula import BRACKETS, bracketed_in
+from bridge.syntax.formula import BRACKETS, bracketed_in, typed
 from converters.errors import InputError, UnsupportedError, unknown
 from converters.network import Network
 from converters.network.definitions import CycleError, in_order, needed_by
-from converters.network.expression import ONE, Expr, Num, Op, Sym, names_in, number, rewrite
+from converters.network.expression import ONE, Expr, Num, Op, Sym, names_in, number, rewrite, walk
 from converters.network.identifiers import Namer
 from converters.network.transform import with_starts
 from converters.network.units import AMOUNT, AVOGADRO, CONCENTRATION, NUMBER, TIME
@@ -153,10 +153,37 @@ def read_observables(
 ) -> dict[str, Readout]:
     for name, formula in formulas.items():
         audit.observable(name, formula)
-    return {
+    readouts = {
         name: _readout(scope, volumes, ("observables", name), formulas[name])
         for name in scope.section("observables")
     }
+    for name, readout in readouts.items():
+        for ratio in filter(
+            None, (_empty_ratio(scope, t.formula) for t in readout.tallies.values())
+        ):
+            top, bottom = map(typed, ratio.args)
+            cause = (
+                f"{typed(ratio)} is worked out for each copy, as 0 where it is 0/0, and then added "
+                f'up. For a ratio of totals, add the observables top = "{top}" and '
+                f'bottom = "{bottom}", and write top/bottom'
+            )
+            audit.findings.append(Finding(("observables", name), cause, is_fault=False))
+    return readouts
+
+
+def _empty_ratio(scope: Scope, formula: Expr) -> Op | None:
+    """A quotient of variables that is 0/0 for a copy whose variables are all 0, or all 1."""
+    for node in walk(formula):
+        if isinstance(node, Op) and node.name == "div":
+            variables = [name for name in names_in(node) if name in scope.owner]
+            if scope.owner.keys().isdisjoint(names_in(node.args[1])):
+                continue
+            for bit in (0.0, 1.0):
+                values = {n: scope.values[n] for n in names_in(node) if n not in scope.owner}
+                values |= dict.fromkeys(variables, bit)
+                if not any(number(side, values) for side in node.args):
+                    return node
+    return None
 
 
 def _readout(scope: Scope, volumes: Volumes, key: Key, formula: Expr) -> Readout:
@@ -239,9 +266,9 @@ def _setting(scope: Scope, audit: Audit, volumes: Volumes, key: Key, value: Any)
         return Amount(formula, is_concentration)
     if kind != PARAMETER or name == volumes.name:
         what = "the volume" if name == volumes.name else f"a {kind}"
-        raise scope.document.fault(
-            key, f"an event sets parameters and species, not {what}", UnsupportedError
-        )
+        cure = f'. For a dose, set a species `dose`, with a fast reaction "dose -> {name}"'
+        cause = f"an event sets parameters and species, not {what}" + cure * (kind == COMPLEX)
+        raise scope.document.fault(key, cause, UnsupportedError)
     if name in scope.sizes or name in needed_by(scope.deciding, scope.definitions):
         what = "a range or an index" if name in scope.sizes else "the list of allowed states"
         cause = f"an event can't set {name}: {what} depends on it, and is fixed for a whole run"

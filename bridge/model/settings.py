@@ -44,6 +44,17 @@ def with_settings(
     return replace(document, data=data, places=places)
 
 
+def stated_value(document: Document, host: Network | None, name: str) -> Any:
+    """As the file has it; None if it has none."""
+    found: Any = document.data
+    try:
+        for part in _keys(document.data, host)[name]:
+            found = found[part]
+    except LookupError:
+        return None
+    return found
+
+
 def _keys(data: Mapping[str, Any], host: Network | None) -> dict[str, Key]:
     """Where each name that can be set has its value."""
     keys: dict[str, Key] = {name: (name,) for name in ("RT", "volume", "temperature")}

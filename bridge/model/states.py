@@ -16,8 +16,11 @@ MAX_LISTED_VARIABLES = 62
 
 def count_states(complex_: Complex) -> float | None:
     """The allowed states, without listing them; None where the patterns interlock too widely."""
+    forbidden = complex_.forbidden
+    if complex_.guests:  # its own states, which are allowed with some guest or other
+        forbidden = tuple(each for each in forbidden if each.variables <= complex_.on.keys())
     try:
-        size = log_count(complex_.variables, complex_.forbidden)
+        size = log_count(complex_.variables, forbidden)
     except TooWideError:
         return None
     return round(math.exp(size)) if size < 700 else math.inf

@@ -1,6 +1,7 @@
 """Formulas as people type or paste them."""
 
 import math
+import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -143,6 +144,8 @@ class Parser(ShortForms):
                 hint = suggestion(
                     token.text, [*self.names, "nM", "uM", "mM", "min", "kcal", "kJ", "kT"]
                 )
+                if re.fullmatch("[pnuµmk]?[VAN]", token.text):
+                    hint = "there is no unit of voltage, current or force; give a bare number"
                 return self._fault(f"unknown unit or name {token.text!r}", token, hint)
             return self._fault("a product needs a '*'", token, f"write {before.text}*{token.text}")
         return self._fault(f"unexpected {token.text!r}", token)

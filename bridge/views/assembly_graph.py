@@ -80,7 +80,7 @@ def _sketch(root: Copy) -> Sketch:
     key = Line2D(
         [], [], color="0.2", lw=2, marker="s", mfc=_SITE, label="a site, and what binds it"
     )
-    return Sketch(cut(f"{root.name}: the largest assembly", 60), size, draw, [key])
+    return Sketch(cut(f"{root.name}, with its sites filled", 60), size, draw, [key])
 
 
 def _draw_tree(axes: Axes, copy: Copy, middle: float, level: float) -> float:

@@ -65,7 +65,10 @@ def summary_of(model: Model) -> Text:
 def _complex(model: Model, complex_: Complex) -> list[str]:
     rows = [
         ["variables", f"{len(complex_.on)}: {abridged(in_runs(model, complex_.on), 24)}"],
-        ["allowed states", size_in_words(complex_)],
+        [
+            "allowed states",
+            size_in_words(complex_) + ", not counting what it holds" * bool(complex_.guests),
+        ],
         ["copies", f"{model.copies(complex_):g}"],
     ]
     for ligand in complex_.ligands:

@@ -4,10 +4,16 @@ import numpy as np
 import pytest
 
 import bridge
+from tests.support import EXAMPLES
 
 
 def at_the_end(model, until, **options):
     return bridge.simulate(model, until, 2, method="ode", jobs=1, **options).isel(run=0, time=-1)
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_each_is_described(example):
+    assert all(name in bridge.describe(example) for name in bridge.load(example).complexes)
 
 
 def test_haemoglobin_in_a_closed_tube():

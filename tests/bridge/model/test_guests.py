@@ -66,7 +66,7 @@ FAULTS = [
     (host("q*a + e*a.cc"), ENERGY + "unknown name 'cc'"),
     (host("q*a + a.e"), ENERGY + "a.e: 'e' is not a variable"),
     (host("q*a + G.c"), ENERGY + "G.c: 'G' is not a variable"),
-    (host("q*a + e*c"), ENERGY + "'c' is a variable of G, not of H"),
+    (host("q*a + e*c"), ENERGY + "'c' is a variable of G, not of H; .* is a.c"),
     (host(more='[observables]\no = "x.c"'), r"14: observables\.o: x\.c: x holds no complex"),
     (host("q*a + inf*a*(1 - a.c)", "initial.a = 1"), "initial: the initial state .* is forbidden"),
     (host(more='initial = { a = 0, "a.c" = 1 }'), "initial: a is empty"),

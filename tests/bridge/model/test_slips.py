@@ -6,6 +6,7 @@ import math
 import pytest
 
 import bridge
+from bridge.cli.options import loaded
 from tests.support import EXAMPLES, OMEGA, ROOT, RT, command, sbml_of
 
 FAULTS = ROOT / "tests" / "fixtures" / "faults"
@@ -52,7 +53,7 @@ def test_the_examples_have_none(name):
     model = bridge.load(name)
     ligand = next(iter(model.complexes.values())).ligands[0].species
     assert (model.findings, model.slips) == ((), ())
-    if name not in ("haemoglobin", "proofreading"):  # a finite pool; and no equilibrium at all
+    if name not in ("haemoglobin", "kinase", "proofreading"):  # finite pools; no equilibrium at all
         assert bridge.equilibrium(model, f"{ligand}=0.001nM:1uM:7").sizes[ligand] == 7
 
 
@@ -110,3 +111,41 @@ def test_an_imported_network_keeps_its_tiny_amounts(tmp_path):
     assert bridge.load(network).with_values(X=2e-9).initial_amounts() == {"X": 2e-9}
     bridge.save(bridge.recover(network), tmp_path / "m.toml")
     assert bridge.load(tmp_path / "m.toml").initial_amounts() == {"X": 1e-9}
+
+
+@pytest.mark.parametrize("formula", ["s*t/s", "2 + (1 - s)*t/(1 - s)", "X*(s/(s + t))"])
+def test_a_ratio_that_is_taken_for_each_copy(formula):
+    complex_ = {"on": {"s": 1, "t": 1}, "energy": "0", "copies": 9}
+    model = bridge.Model(species={"X": 1}, complexes={"A": complex_}, observables={"o": formula})
+    with one_warning("observables.o: .* for each copy, as 0 where it is 0/0"):
+        model.check_dimensions()
+
+
+def test_a_bare_dissociation_constant():
+    site = SITE | {"energy": "(p + RT*ln(K/(1 M)))*s + RT*ln(K/(1 M))"}
+    with one_warning("K has no unit, so it is in mol/L"):
+        bridge.Model(parameters={"K": 200}, species={"X": 5}, complexes={"A": site})
+    assert not bridge.Model(parameters={"K": 2e-7}, species={"X": 5}, complexes={"A": site}).slips
+
+
+@pytest.mark.parametrize(
+    ("setting", "scan", "message"),
+    [
+        ("G=-20", None, "in kcal/mol, .* G=-20kJ/mol"),
+        (None, "w=1,2", "in kcal/mol, .* w=2kT"),
+        (None, "K=10:1000:3", "in M, .* K=1000uM"),
+        ("k=3", None, "in 1/s, .* k=3/min"),
+        ("X=100", None, "in molecules, .* X=100nM"),
+        ("G=-20kJ/mol", "K=1e-7:1e-5:3", None),
+        ("e=-3", "X=0,1nM", None),
+        ("G=inf", "n=1,2", None),
+    ],
+)
+def test_a_bare_value_for_one_that_has_a_unit(setting, scan, message):
+    source = """format = 1
+species.X = "10 nM"
+parameters = { G = "-5 kJ/mol", w = "2 kT", K = "1 uM", k = "6 /min", e = "1 kcal/mol", n = 3 }
+"""
+    with one_warning(message) if message else contextlib.nullcontext():
+        model = loaded(source, setting and [setting], scan=scan and [scan])
+    assert model.values["n"] == 3

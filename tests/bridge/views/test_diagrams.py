@@ -163,5 +163,5 @@ def test_fifty_irregular_sites_are_a_matrix():
 )
 def test_an_assembly_has_a_box_for_each_copy(model, title, texts):
     axes = bridge.draw(model).axes[0]
-    assert axes.get_title() == f"{title}: the largest assembly"
+    assert axes.get_title() == f"{title}, with its sites filled"
     assert (texts_of(axes), len(axes.lines)) == (texts, 1)
