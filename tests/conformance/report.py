@@ -6,7 +6,7 @@ import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
-from tests.conformance import published, routes, suite
+from tests.conformance import published, routes, steady, suite
 from tests.conformance.routes import REFUSED, RIGHT, ROUTES, WARNED, WRONG
 from tests.support import rewrite_table
 
@@ -64,9 +64,11 @@ def main():
                 reason = " ".join(verdict.reason.split())[:300]
                 print(verdict.outcome, route, group, name, reason, sep="\t", flush=True)
     print(table(counts))
+    is_right = all(outcome != WRONG for *_, outcome in counts)
     if not options.route:
         rewrite_table("conformance.md", table(counts))
-    sys.exit(any(outcome == WRONG for *_, outcome in counts))
+        is_right &= steady.measure()
+    sys.exit(not is_right)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,8 @@ _POINTS = 400
 _MOST_STEPS = 3000
 """Between two points."""
 _ENOUGH_CROSSINGS = 60
+_TIGHT, _LOOSE = (1e-11, 1e-6), (1e-7, 1)
+"""The relative tolerance, and a factor on the usual absolute one: a tumour may all but vanish."""
 
 
 class LongRun(NamedTuple):
@@ -37,15 +39,14 @@ class LongRun(NamedTuple):
         return np.array([each[:, self.names.index(name)] for each in self.decades])
 
 
-def long_run(path, model, tolerance, swinging=None):
+def long_run(path, model, tolerances, swinging=None):
     """The file itself, one decade of time after another, for as long as libRoadRunner can.
 
     Or until the species that is said to be `swinging` has done so often enough.
     """
     names, runner = published.names_in(model), roadrunner.RoadRunner(str(path))
-    runner.integrator.relative_tolerance = tolerance
-    usual = absolute_tolerance(model.host, per_volume=True)
-    runner.integrator.absolute_tolerance = usual * min(1, 1e8 * tolerance)
+    runner.integrator.relative_tolerance, factor = tolerances
+    runner.integrator.absolute_tolerance = factor * absolute_tolerance(model.host, per_volume=True)
     runner.integrator.maximum_num_steps = _MOST_STEPS
     decades = []
     for start, end in zip([0, *_DECADES], _DECADES):
@@ -104,10 +105,10 @@ def judge(path):
                 return FORCED if error.kind == "forcing" else UNSETTLED, str(error)
             name = error.species if error.species in names else names[0]
             if error.kind == "growth":
-                return GROWS if grows(long_run(path, model, 1e-7).of(name)) else WRONG, str(error)
-            series = long_run(path, model, 1e-7, name).of(name)
+                return GROWS if grows(long_run(path, model, _LOOSE).of(name)) else WRONG, str(error)
+            series = long_run(path, model, _LOOSE, name).of(name)
             return OSCILLATES if oscillates(series) else WRONG, str(error)
-    run = long_run(path, model, 1e-11)
+    run = long_run(path, model, _TIGHT)
     fault = difference({name: found[name].item() for name in run.names}, run)
     return (WRONG, fault) if fault else (AGREES, f"at time {_DECADES[len(run.decades) - 1]:g}")
 

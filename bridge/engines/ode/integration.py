@@ -102,7 +102,7 @@ class _Progress:
         return is_slow and is_still
 
 
-def _by_lsoda(problem: Problem, times: Series, first_step: float | None) -> Any:
+def _by_lsoda(problem: Problem, times: Series, first_step: float | None) -> Series | None:
     progress, calls, function = _Progress(problem), 0, problem.derivative
 
     def derivative(time: float, x: Series) -> Any:
@@ -135,7 +135,7 @@ def _by_lsoda(problem: Problem, times: Series, first_step: float | None) -> Any:
             return None
     # At a pole its step falls to 0, and it then reports success for a time that it never reached.
     has_arrived = (report["tcur"] >= (1 - 1e-9) * times).all()
-    return found[1:] if has_arrived and np.isfinite(found).all() else None
+    return np.asarray(found[1:]) if has_arrived and np.isfinite(found).all() else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -181,7 +181,8 @@ def steps(problem: Problem, methods: tuple[Any, ...] = ()) -> Iterator[Step]:
 def _stretch(method: Any, problem: Problem, time: float, x: Series) -> Iterator[tuple[Step, bool]]:
     """The steps of one solver, for as long as it gets on; and whether the last was cut short."""
     offset, progress, lately, count = time, _Progress(problem), _Progress(problem), 0
-    solver, seen = _solver(method, problem, offset, x), problem.sides and problem.sides(time, x)
+    solver = _solver(method, problem, offset, x)
+    seen = problem.sides(time, x) if problem.sides else []
     while _stepped(solver):
         before, x, count = time, solver.y, count + 1
         time = problem.span if solver.status == "finished" else offset + solver.t

@@ -95,7 +95,7 @@ def _unwatched(problem: Problem, times: Series) -> Series:
 def _watched(problem: Problem, times: Series, watch: Watch) -> tuple[float, Series]:
     """Up to the last of the times, or the first change in `watch`: when, and the states so far."""
     origin, before = problem.origin, problem.origin
-    seen, rows = watch(origin, problem.start), []
+    seen, rows = watch(origin, problem.start), list[Series]()
     pieces = (
         [(problem.span, problem.start, lambda: lambda elapsed: problem.start)]
         if _is_still(problem)

@@ -149,7 +149,7 @@ class _Equations:
         sums = pools.sums * self._sizes[self._free] * ~pools.conserved[:, None]
         whole = dense(self._flow.stoichiometry @ self._flow.slopes(LATE, x))
         fastest = np.abs(whole[self._free][:, self._free]).sum(axis=1).max(initial=0)
-        found, neutral, window = [], False, 1.5 * math.sqrt(_SHIFTS)
+        found, neutral, window = list[Any](), False, 1.5 * math.sqrt(_SHIFTS)
         while not found or shift < fastest * window:
             factors = np.linalg.eigvals(shift * self._divided(sums, jacobian, shift))
             neutral |= not found and bool((np.abs(factors) > 0.1).any())
