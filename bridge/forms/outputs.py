@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from bridge.forms.averaged import is_averaged_form
 from bridge.forms.sbo import FORWARD_CONSTANT, REVERSE_CONSTANT
 from bridge.model.model import Model
 from converters.errors import InputError, unknown
@@ -46,12 +47,15 @@ def outputs_of(model: Model, chosen: Sequence[str] | None) -> tuple[str, ...]:
         if not names:
             raise InputError("the list of outputs is empty")
         return tuple(dict.fromkeys(names))
+    # The averaged form's weights and partial sums have titles, and what the model names has none.
+    is_averaged = is_averaged_form(model.host)
     usual += [
         each.id
         for each in host.parameters
         if not (each.constant and isinstance(each.value, Num | None) and host.species)
         and each.meta.sbo not in (FORWARD_CONSTANT, REVERSE_CONSTANT)
         and not is_unit_factor(each)
+        and not (is_averaged and each.meta.name not in ("", each.id))
     ]
     # With their sizes, amounts can be turned into concentrations.
     holding = {each.compartment for each in host.species if each.as_concentration}

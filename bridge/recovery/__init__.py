@@ -6,6 +6,7 @@ from typing import Any
 from bridge.balance.checking import check_tolerance
 from bridge.balance.report import Fix
 from bridge.forms import expand
+from bridge.forms.averaged import is_averaged_form
 from bridge.forms.outputs import counts_molecules
 from bridge.model.assembly_states import Listing
 from bridge.model.components import Complex
@@ -18,6 +19,10 @@ from converters.errors import BridgeError, abridged, warn
 from converters.gc_pause import gc_paused
 
 _MOST_REASONS = 5
+_FROM_AVERAGES = (
+    "The file is in the averaged form, and this is the full model that it approximates, with "
+    "binding and its rates. It runs as the file does only with --form averaged."
+)
 _UNITS = "Energies are in kcal/mol, for a standard state of 1 M. The on rate of a binding is per M."
 
 
@@ -34,6 +39,7 @@ class Recovery:
     """Why no complex was found; or else, what more there is to find with driven steps."""
     added: list[str] = field(default_factory=list)
     """The reactions that were added to an export, and that its model now has too."""
+    was_averaged: bool = False
 
     @property
     def largest_change(self) -> float:
@@ -106,6 +112,7 @@ class Recovery:
             "which agrees with its reactions"
             + (f", but for the added {abridged(self.added)}." if self.added else ".")
         ] * (self.origin == "annotation")
+        lines += [_FROM_AVERAGES] * self.was_averaged
         lines += ["What a model file can't say stays in SBML, which it includes."] * (
             self.model.host is not None
         )
@@ -130,7 +137,8 @@ def recover_model(model: Model, repair: bool, tolerance: float, driven: bool = F
     if model.host is not None and model.host.source:
         try:
             source, added = from_annotation(network)
-            return Recovery(source, "annotation", added=added)
+            was_averaged = is_averaged_form(model.host)
+            return Recovery(source, "annotation", added=added, was_averaged=was_averaged)
         except BridgeError as error:
             warn(
                 "the file's annotation no longer describes it, "

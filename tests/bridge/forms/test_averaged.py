@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from pysb.simulator import ScipyOdeSimulator
 
 import bridge
+from bridge.recovery import recover_model
 from converters.network.definitions import values_at_start
 from tests.bridge.formats.tools import by_bionetgen
 from tests.support import OMEGA, RT, chain, chain_occupancy, random_complexes
@@ -223,6 +224,21 @@ def test_what_it_neglects_is_warned_of():
     tables["complexes"]["C"] |= {"initial": {"a": 1}, "copies": 50}
     with pytest.warns(bridge.BridgeWarning, match="start with 50 of it, beside 0 free"):
         bridge.to_sbml(bridge.Model.from_dict(tables), "averaged")
+
+
+def test_sites_that_would_buffer_a_ligand_that_is_made_are_warned_of():
+    tables = complex_of({"a": 1}, "(p - 12)*a").to_dict() | {"species": {"X": 0}}
+    tables["reactions"] = {"turnover": {"equation": "<-> X", "k": [1, 0.1]}}
+    model = bridge.Model.from_dict(tables)
+    bridge.to_sbml(model, "averaged")
+    with pytest.warns(bridge.BridgeWarning, match=r"would hold 44\.5 of it when 10 is free"):
+        bridge.to_sbml(model.with_values(C=50), "averaged")
+
+
+def test_an_export_reports_what_the_model_names_and_import_says_what_comes_back():
+    exported = bridge.load(bridge.to_sbml("lac", "averaged"))
+    assert set(bridge.steady_state(exported)) - {"cell"} == set(bridge.steady_state("lac"))
+    assert "the full model" in str(recover_model(exported, repair=False, tolerance=0.05))
 
 
 @pytest.mark.parametrize("equation", ["-> C", "C ->"])
