@@ -67,7 +67,7 @@ def _chosen(args: tuple[Expr, ...], taken: Expr) -> Expr:
     # With no `otherwise`, SBML's value is undefined where no condition holds.
     last = args[-1] if len(args) % 2 else Op("div", (ZERO, ZERO))
     terms: list[Expr] = []
-    left = ONE
+    left: Expr = ONE
     for value, condition in zip(args[::2], args[1::2]):
         holds = _truth(condition, taken * left)
         terms.append(mul(left, holds, without_conditions(value, mul(taken, left, holds))))

@@ -171,7 +171,8 @@ def _printable(text: str) -> str:
 
 def _parameters(plan: Plan, values: Mapping[str, float]) -> Iterator[str]:
     network = plan.network
-    declared = {e.id: e for e in (*network.parameters, *network.compartments, *network.species)}
+    groups = (network.parameters, network.compartments, network.species)
+    declared = {each.id: each for group in groups for each in group}
     for name, value in values.items():
         text, each = literal(value), declared.get(name)
         words = [_unit(each.unit, network.units.time), plain_text(each.meta.notes)] if each else []

@@ -41,8 +41,9 @@ def amount_readouts(network: Network) -> dict[str, str]:
 
 
 def _marked(network: Network) -> set[str]:
-    named = (each for each in (*network.parameters, *network.observables) if "_amount" in each.id)
-    return {each.id for each in named if plain_text(each.meta.notes).strip() == _ABOUT}
+    notes = {each.id: each.meta.notes for each in network.parameters}
+    notes |= {each.id: each.meta.notes for each in network.observables}
+    return {n for n, text in notes.items() if "_amount" in n and plain_text(text).strip() == _ABOUT}
 
 
 def without_amount_readouts(network: Network) -> Network:

@@ -86,7 +86,7 @@ class RoadRunner:
 
 
 class Copasi:
-    """When the volume changes, it keeps every concentration, so that is not ours to test."""
+    """But for the volume, at whose change it keeps every count."""
 
     def __init__(self, model, form, folder):
         bridge.save(model, folder / "m.cps", form=form, until=UNTIL, points=POINTS)
@@ -171,3 +171,9 @@ def test_equal_sites_have_a_parameter_each_and_detailed_balance_holds(tool, tmp_
     both = a * b * math.exp(1.5 / RT)
     found = export.run({"k_on_a": 7e9, "e_b": -8, "e_a_b": -1.5}, "a")
     assert found == pytest.approx((a + both) / (1 + a + b + both), rel=1e-5)
+
+
+def test_copasi_keeps_counts_when_the_volume_changes_and_the_file_says_so(tmp_path):
+    export = Copasi(bridge.load("lac"), "states", tmp_path)
+    assert "keeps each species' count" in export.items["volume"].getNotes().replace("&apos;", "'")
+    assert export.run({"volume": 2e-15}, "LacI") == pytest.approx(15e-9 * OMEGA)

@@ -1,12 +1,14 @@
 """What a colleague sees in an export."""
 
 import re
+import tarfile
 
 import COPASI
 import libsbml
 import pytest
 
 import bridge
+from tests.support import ROOT
 
 ENERGY = "(p + e_a)*a + (p + e_b)*b + (e_L - p*a*b)*L"
 CLUTTER = re.compile(r"\* ?1(?![\w.])|(?<![\w.])1 ?\*|(?<![a-z])\(-[\d.]+\)|(\b\w+\b).* - \1\)")
@@ -61,3 +63,18 @@ def test_gillespy2(form, tmp_path):
     assert model.index(ENERGY) < model.index('"k_on_a": 1e7,  # /M/s') < model.index("REACTIONS")
     assert not re.search(r"\*1(\.0)?\b(?![.*])|\(-\d", model)
     assert len([line for line in helpers.splitlines() if line]) < 55
+
+
+@pytest.mark.filterwarnings("ignore::converters.errors.BridgeWarning")
+@pytest.mark.parametrize("form", ["states", "variables"])
+@pytest.mark.parametrize("name", ["every_key", "typed"])
+def test_ids_are_those_of_the_first_release(name, form):
+    with tarfile.open(ROOT / "tests/fixtures/format1/exports_526452e.tar.xz") as archive:
+        old = archive.extractfile(f"{name}-{form}-sbml.xml").read().decode()
+    model = bridge.recover(old)
+    before, now = (bridge.load(text).host for text in (old, bridge.to_sbml(model, form)))
+    assert [each.id for each in now.species] == [each.id for each in before.species]
+    variables = (variable for each in model.complexes.values() for variable in each.on)
+    own = {*model.parameters, *model.observables, *variables} & set(before.ids)
+    assert len(own) > 3
+    assert own <= set(now.ids)
