@@ -103,7 +103,7 @@ def test_a_made_ligand_on_a_ring_needs_no_list_of_states():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(60))
 def test_a_random_circuit_ends_where_its_ode_does(seed):
     model = random_circuit(seed)
     found = SteadySolver(model).solve()

@@ -56,6 +56,21 @@ def test_haemoglobin():
     assert found["saturation"] == pytest.approx(0.908658, abs=5e-7)
 
 
+def test_haemoglobin_on_a_reservoir():
+    tables = bridge.load("haemoglobin").to_dict()
+    tables["species"]["O2"] = {"initial": "60 uM", "fixed": True}
+    found = bridge.steady_state(bridge.Model.from_dict(tables))
+    assert found["saturation"] == pytest.approx(0.979685, abs=5e-7)
+
+
+def test_the_ring_of_34():
+    ring = {"on": {"a[1..34]": 1}, "energy": "sum((a[i] - a[i % 34 + 1])^2 for i in 1..34)"}
+    observables = {"pair": "a1*a2", "most": "sum(a) > 17", "square": "sum(a)^2"}
+    model = bridge.Model(complexes={"ring": ring}, observables=observables)
+    found = bridge.steady_state(model, outputs=list(observables)).to_array()
+    np.testing.assert_allclose(found, [0.420566, 0.472079, 334.003], rtol=1.5e-6)
+
+
 def test_the_kinase():
     found = bridge.steady_state("kinase", "I=0,1nM,30nM,1uM")
     np.testing.assert_allclose(found["d"], [87.8618, 176.7808, 416.0515, 354.3319], atol=5e-5)
