@@ -197,6 +197,7 @@ def fit(
     *,
     bounds: Mapping[str, Any] | None = None,
     columns: Mapping[str, str | None] | None = None,
+    ignore: str | Sequence[str] = (),
     sheet: str | None = None,
     decimal: str | None = None,
     profile: bool = False,
@@ -213,6 +214,7 @@ def fit(
               is a steady state
     bounds    such as {"K_A": ("1 uM", "1 mM")}; None leaves one end open
     columns   other names for the data's headers, such as {"Dose": "IPTG (uM)"}; None ignores one
+    ignore    the headers of columns to leave out
     sheet     of a workbook that has several
     decimal   "." or ",", for a file in which 1,234 could be either
     profile   also find 95% intervals, from the profile likelihood
@@ -226,12 +228,13 @@ def fit(
     from bridge.views.fits import html_of_fit
 
     Fit._to_html = html_of_fit
+    ignored = dict.fromkeys([ignore] if isinstance(ignore, str) else ignore or ())
     return fit_of(
         model,
         data,
         free,
         bounds=bounds,
-        columns=columns,
+        columns={**(columns or {}), **ignored},
         sheet=sheet,
         decimal=decimal,
         profile=profile,

@@ -10,6 +10,7 @@ from typer import Argument, Exit, Option
 import bridge
 from bridge.cli import options as shared
 from bridge.cli.shell import FAULT_FOUND, progress_bar, say, show
+from converters.errors import InputError
 from converters.files import refuse_to_replace
 
 Free = Annotated[
@@ -63,7 +64,7 @@ def fit(
         Argument(metavar="MODEL", help="As for the other commands; or a PEtab problem's .yaml."),
     ],
     data: Annotated[
-        Path | None, Argument(metavar="[DATA]", help="The measurements: CSV, TSV or .xlsx.")
+        list[Path] | None, Argument(metavar="[DATA]", help="The measurements: CSV, TSV or .xlsx.")
     ] = None,
     free: Free = None,
     bounds: Bounds = None,
@@ -99,17 +100,28 @@ def fit(
     from bridge.model.scans import split_setting
     from bridge.simulation.parallel import dask_cluster
 
+    is_petab = is_problem(source)
+    table = data[0] if data else None
+    if data and len(data) > 1:
+        raise InputError(
+            f"fit takes one file of data, but got {', '.join(map(str, data))}. Put their "
+            "rows in one table, with a column for each condition in which they differ. Several "
+            "free parameters are joined by commas, as in --free A,B"
+        )
+    if is_petab and path:
+        raise InputError(
+            f"{path}: a PEtab problem has no one model for -o to write; --json gives the estimates"
+        )
     targets = [each for each in (path, plot) if each is not None]
     shared.check_outputs(path, plot)
     for target in targets:
-        refuse_to_replace(target, filter(None, [Path(source), data]))
-    is_petab = is_problem(source)
+        refuse_to_replace(target, filter(None, [Path(source), table]))
     model = source if is_petab else shared.loaded(source, settings, path, plot)
     cluster = dask_cluster(scheduler) if scheduler else contextlib.nullcontext()
     with cluster as executor, progress_bar("fitting") as progress:
         result = fit_of(
             model,
-            data,
+            table,
             free,
             bounds=bounds_of(bounds),
             columns=columns_of(columns, ignored),

@@ -63,6 +63,7 @@ def estimate(
         correlations=verdict.correlations(),
         starts=len(optima),
         agreeing=verdict.agreeing,
+        missed=tuple(verdict.missed),
         seed=seed,
         warnings=tuple(verdict.warnings(profile)),
     )
@@ -87,6 +88,8 @@ def _searched(problem: Problem, workers: Workers, starts: int | None, seed: int)
             f"{problem.name} can't be solved at any of {len(optima)} starts, or gives a value "
             "that is not finite; start from other values"
         )
+    if problem.is_costly and best is not optima[0]:  # a drawn start may have been cut short
+        optima = [search(problem, o.point) if o is best else o for o in optima]
     return optima
 
 
@@ -110,7 +113,12 @@ def _scored(problem: Problem, values: Array) -> Fit:
     return Fit(
         problem.name,
         {
-            p.name: Estimate(value * p.base_size, unit=p.unit, unit_size=p.unit_size * p.base_size)
+            p.name: Estimate(
+                value * p.base_size,
+                unit=p.base_unit,
+                written_unit=p.unit,
+                written_size=p.unit_size * p.base_size,
+            )
             for p, value in zip(problem.parameters, values.tolist())
         },
         -cost,

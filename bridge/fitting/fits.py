@@ -116,5 +116,5 @@ def _problem_of(predictor: Predictor, parameters: tuple[Parameter, ...]) -> Prob
     if np.isfinite(data.times).any():
         from bridge.fitting.courses import PRECISION
 
-        return replace(problem, precision=PRECISION)
+        return replace(problem, precision=PRECISION, is_costly=True)
     return problem

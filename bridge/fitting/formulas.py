@@ -2,12 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from bridge.fitting.problem import Array, Parameter
 from bridge.fitting.result import Combination
+
+_Written = tuple[str, float, float, str, str, float]
 
 
 class Formula(ABC):
@@ -27,8 +30,8 @@ class Formula(ABC):
         """A rising function of its value, and the gradient of that."""
 
     @abstractmethod
-    def _written(self, point: Array, error: float) -> tuple[str, float, float, str, float]:
-        """Its text, value and error, and its unit with the size of that."""
+    def _written(self, point: Array, error: float) -> _Written:
+        """Its text, value, error and unit; then the unit to show it in, and the size of that."""
 
     def gradient(self, point: Array) -> Array:
         gradient = np.zeros(self.size)
@@ -67,14 +70,14 @@ class Sum(Formula):
         slopes = [p.slope(value) for p, value in zip(self.parameters, values)]
         return float(self.weights @ values), self.weights * slopes
 
-    def _written(self, point: Array, error: float) -> tuple[str, float, float, str, float]:
+    def _written(self, point: Array, error: float) -> _Written:
         terms = (
             f"{'-' if weight < 0 else '+'} {f'{abs(weight):g}*' * (abs(weight) != 1)}{p.name}"
             for p, weight in zip(self.parameters, self.weights.tolist())
         )
         first, text = self.parameters[0], " ".join(terms).removeprefix("+ ")
         value, base = self._level(point)[0], first.base_size
-        return text, value * base, error * base, first.unit, first.unit_size * base
+        return text, value * base, error * base, first.base_unit, first.unit, first.unit_size * base
 
 
 class Product(Formula):
@@ -89,8 +92,9 @@ class Product(Formula):
             logarithms = np.where(scaled, point, np.log(np.abs(point)))
             return float(self.weights @ logarithms), self.weights / np.where(scaled, 1, point)
 
-    def _written(self, point: Array, error: float) -> tuple[str, float, float, str, float]:
-        top, bottom, powers = [], list[str](), dict[str, float]()
+    def _written(self, point: Array, error: float) -> _Written:
+        top, bottom = [], list[str]()
+        base, shown = defaultdict[str, float](float), defaultdict[str, float](float)
         value = size = 1.0
         for p, weight, x in zip(self.parameters, self.weights.tolist(), point):
             if p.thermal:
@@ -101,9 +105,10 @@ class Product(Formula):
             factor = p.value(x) * p.base_size
             value *= float(abs(factor) ** weight * np.sign(factor) ** round(weight))
             size *= (p.unit_size * p.base_size) ** weight
-            powers[p.unit] = powers.get(p.unit, 0) + weight
-        unit = " ".join(_unit(each, power) for each, power in powers.items() if each and power)
-        return "/".join(["*".join(top) or "1", *bottom]), value, abs(value) * error, unit, size
+            base[p.base_unit] += weight
+            shown[p.unit] += weight
+        text = "/".join(["*".join(top) or "1", *bottom])
+        return text, value, abs(value) * error, _units(base), _units(shown), size
 
 
 class Affinity(Formula):
@@ -117,15 +122,16 @@ class Affinity(Formula):
         total = float(np.logaddexp.reduce(-point))
         return total, -np.exp(-point - total)
 
-    def _written(self, point: Array, error: float) -> tuple[str, float, float, str, float]:
+    def _written(self, point: Array, error: float) -> _Written:
         first, value = self.parameters[0], float(np.exp(self._level(point)[0]))
         text = " + ".join(
             _boltzmann(p, -1) if p.thermal else f"1/{p.name}" for p in self.parameters
         )
         if first.thermal:
-            return text, value, value * error, "", 1.0
+            return text, value, value * error, "", "", 1.0
         value, size = value / first.base_size, 1 / (first.unit_size * first.base_size)
-        return text, value, value * error, first.unit and _unit(first.unit, -1), size
+        base, shown = _units({first.base_unit: -1}), _units({first.unit: -1})
+        return text, value, value * error, base, shown, size
 
 
 def _boltzmann(energy: Parameter, weight: float) -> str:
@@ -136,6 +142,10 @@ def _boltzmann(energy: Parameter, weight: float) -> str:
 
 def _power(base: str, power: float) -> str:
     return base if power == 1 else f"{base}^{power:g}"
+
+
+def _units(powers: Mapping[str, float]) -> str:
+    return " ".join(_unit(each, power) for each, power in powers.items() if each and power)
 
 
 def _unit(unit: str, power: float) -> str:

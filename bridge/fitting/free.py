@@ -17,13 +17,16 @@ from bridge.fitting.quantities import (
     stated_in,
     unit_of,
 )
+from bridge.model.bare_values import warn_of_bare_values
 from bridge.model.model import Model
 from bridge.syntax.errors import tidied
-from converters.errors import InputError, UnsupportedError, unknown
+from bridge.syntax.quantities import describe
+from converters.errors import InputError, UnsupportedError, unknown, warn
 from converters.network.expression import Expr, Op, Sym, names_in, walk
 from converters.network.units import ENERGY, NUMBER
 
 _BOUND = re.compile(r"\s*([-+]?(?:inf|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?))\s*(.*?)\s*")
+_SURELY_MOLAR = 1e-2
 
 
 def free_parameters(
@@ -96,10 +99,14 @@ def _parameter(model: Model, name: str, bounds: Any, thermal: float) -> Paramete
         unit.size,
         scale.seconds**unit.dimension.time * scale.molecules**unit.dimension.amount,
         thermal,
+        describe(unit.dimension) if unit.dimension != NUMBER else "",
     )
     is_bare = not unit.text and as_written(model, name) is not None
     if is_bare and thermal == model.values[model.thermal_name]:
-        return replace(parameter, unit="kcal/mol")
+        parameter = replace(parameter, unit="kcal/mol", base_unit="kcal/mol")
+    if start != stated.value:
+        was, low, high, now = map(parameter.shown, (stated.value, lower, upper, start))
+        warn(f"{name} is {was}, outside its bounds of {low} to {high}, so it starts at {now}")
     return parameter
 
 
@@ -126,14 +133,30 @@ def _bounds(model: Model, name: str, stated: Stated, bounds: Any) -> tuple[float
             raise InputError("the lower has to be below the upper; to hold a value, use --set")
     except InputError as error:
         raise InputError(f"the bounds of {name}: {error}") from None
+    _warn_of_bare_ends(model, name, stated, [end for end in ends if end is not None])
     return lower, upper
+
+
+def _warn_of_bare_ends(model: Model, name: str, stated: Stated, ends: list[Any]) -> None:
+    if not stated.is_molar:
+        warn_of_bare_values(model, name, ends)
+        return
+    # It is fitted as a concentration, so a bare bound is not in molecules, as a bare value is.
+    bare = [float(found[1]) for end in ends if (found := _read(end)) and not found[2]]
+    if stated.unit.size != 1 and any(_SURELY_MOLAR <= each < math.inf for each in bare):
+        warn(
+            f"{name}: a bound with no unit is in M, though the file gives {name} in "
+            f"{stated.unit.text}. For that unit, write it out"
+        )
+
+
+def _read(end: Any) -> re.Match[str] | None:
+    return _BOUND.fullmatch(tidied(repr(float(end)) if isinstance(end, numbers.Real) else str(end)))
 
 
 def _bound(model: Model, name: str, stated: Stated, end: Any) -> float:
     """As anywhere else, a bare number is in the model's units."""
-    found = _BOUND.fullmatch(
-        tidied(repr(float(end)) if isinstance(end, numbers.Real) else str(end))
-    )
+    found = _read(end)
     if found is None:
         raise InputError(f"{end!r} is not a number, or a number and its unit")
     unit = unit_of(found[2], model)

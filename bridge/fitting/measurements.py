@@ -209,7 +209,8 @@ def _in_unit(table: Table, column: Column, unit: Unit) -> Array:
     """A column with no unit is in that of the one that it goes with."""
     if not column.unit.text or column.unit == unit:
         return column.values
-    if column.unit.dimension != unit.dimension or column.unit.text == "%":
+    is_label = column.unit.is_label or unit.is_label
+    if column.unit.dimension != unit.dimension or column.unit.text == "%" or is_label:
         cause = f"it is in {column.unit.text}, unlike the first column of {column.header.name}"
         raise table.fault(column.header, cause)
     return column.values * column.unit.size / unit.size

@@ -31,6 +31,8 @@ class Parameter:
     """Of the model's unit, in seconds, mol/L, kcal/mol and molecules."""
     thermal: float = 0.0
     """For an energy, RT: a change by that much is like a factor of e in a constant."""
+    base_unit: str = ""
+    """Made of s, M, kcal/mol and molecules; empty where the model gives it no unit."""
 
     @property
     def is_scaled(self) -> bool:
@@ -84,6 +86,8 @@ class Problem:
     """Added to the log-likelihood, where the measurements were transformed."""
     precision: float = 1e-9
     """The relative error of a simulated value."""
+    is_costly: bool = False
+    """Each value takes an ODE's solution, so searches go no further than their purpose needs."""
 
     @cached_property
     def groups(self) -> NDArray[np.intp]:

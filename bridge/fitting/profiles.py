@@ -1,5 +1,6 @@
 """The profile likelihood: how far one parameter can go, while the others make up for it."""
 
+import functools
 import math
 from typing import Literal, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from bridge.fitting.problem import Array, Problem
-from bridge.fitting.search import Optimum, search
+from bridge.fitting.search import Optimum, is_decided, search
 from bridge.fitting.uncertainty import Uncertainty
 
 _REACH = math.log(1e6)
@@ -36,7 +37,8 @@ def profile_of(
     problem: Problem, best: Optimum, uncertainty: Uncertainty, index: int, exact: bool
 ) -> Profile:
     """Unless `exact`, an interval that is narrow on both sides is not pinned down."""
-    walks = [_Walk(problem, best, uncertainty, index, sign) for sign in (-1, 1)]
+    is_brief = problem.is_costly and not exact
+    walks = [_Walk(problem, best, uncertainty, index, sign, is_brief) for sign in (-1, 1)]
     ends = [walk.end(exact) for walk in walks]
     if not exact and any(end.kind != "closed" for end in ends):
         ends = [walk.end(True) if e.kind == "closed" else e for walk, e in zip(walks, ends)]
@@ -48,8 +50,17 @@ class _Walk:
     """Away from the optimum, in one direction. Places are distances from it."""
 
     def __init__(
-        self, problem: Problem, best: Optimum, uncertainty: Uncertainty, index: int, sign: int
+        self,
+        problem: Problem,
+        best: Optimum,
+        uncertainty: Uncertainty,
+        index: int,
+        sign: int,
+        is_brief: bool,
     ) -> None:
+        """If `is_brief`, a search ends once it is clear on which side of the limit it will."""
+        worst = best.cost + uncertainty.allowances[index]
+        self.is_enough = functools.partial(is_decided, worst) if is_brief else None
         self.problem, self.best, self.index, self.sign = problem, best, index, sign
         self.limit = math.sqrt(2 * uncertainty.allowances[index])
         self.met = {0.0: best}
@@ -82,7 +93,8 @@ class _Walk:
             elif not exact and place < 1:
                 return self._ended("closed", place)
             else:
-                root = brentq(self._finite_excess, inside, place, xtol=1e-5 * (place - inside))
+                near = 0 if self.is_enough is None else 1e-3 if exact else 0.04
+                root = brentq(self._finite_excess, inside, place, (near,), 1e-5 * (place - inside))
                 if self._excess(root) > -0.05 and not self._was_lost(root):
                     return self._ended("closed", root)
                 inside = max(self._within())
@@ -97,13 +109,16 @@ class _Walk:
         del self.met[place]
         return self._excess(place) < 0
 
-    def _finite_excess(self, place: float) -> float:
-        return min(self._excess(place), 10 * self.limit)
+    def _finite_excess(self, place: float, near: float) -> float:
+        excess = self._excess(place)
+        return 0 if abs(excess) < near else min(excess, 10 * self.limit)
 
     def _excess(self, place: float) -> float:
         """√(2 × the fall in log-likelihood), past its limit. That is nearly linear in the place."""
         if place not in self.met:
-            self.met[place] = search(self.problem, self._guess(place), self.index, 1e-7)
+            self.met[place] = search(
+                self.problem, self._guess(place), self.index, 1e-7, self.is_enough
+            )
         return math.sqrt(2 * max(self.met[place].cost - self.best.cost, 0)) - self.limit
 
     def _within(self) -> list[float]:

@@ -15,6 +15,10 @@ from converters.network.units import AMOUNT, CONCENTRATION, ENERGY, NUMBER, VOLU
 
 _PLAIN = {"", "-", "1", "fraction", "fold", "ratio", "unitless", "dimensionless"}
 _COUNTS = {"copies", "count", "counts", "molecules/cell", "copies/cell"}
+_USUAL = ["mol", "L", "s", "sec", "min", "h", "hr", "kJ", "kcal", "kT", "kBT"]
+_USUAL += [prefix + unit for prefix in "fpnuµm" for unit in ("M", "mol", "L")]
+_BY_CAPITALS = {each.upper(): each for each in _USUAL}
+"""No column is a length, and no dose megamolar, so each has one meaning."""
 _LEADING_NUMBER = re.compile(r"\s*[-+]?[\d.]+(?:[eE][-+]?\d+|\s*\*\s*10\^[-+]?\d+)?\s*(.*?)\s*")
 
 
@@ -25,6 +29,8 @@ class Unit(NamedTuple):
     dimension: Dimension = NUMBER
     is_thermal: bool = False
     """It is kT, whose size follows the temperature."""
+    is_label: bool = False
+    """It is one that models don't have, such as pA, so nothing converts to it."""
 
     def written(self, value: float, digits: int = 15) -> float | str:
         """A value in the model's units, as a model file would have it in this unit."""
@@ -62,6 +68,13 @@ def unit_of(text: str, model: Model) -> Unit:
     if isinstance(one, Op) and text in ("kT", "kBT", "RT"):
         return Unit(text, number(one, model.values), ENERGY, True)
     raise InputError(f"unknown unit {text!r}; some that are known: nM, uM, min, h, kT, kcal/mol, %")
+
+
+def in_usual_case(unit: str) -> str:
+    """uM for UM, from a table that is all in capitals."""
+    if not unit.isupper():
+        return unit
+    return re.sub(r"[^\W\d]+", lambda word: _BY_CAPITALS.get(word[0], word[0]), unit)
 
 
 def base_unit(dimension: Dimension, model: Model) -> Unit:
@@ -106,6 +119,21 @@ def stated_in(model: Model, name: str) -> Stated:
     defined = {each: f for each, f in model.parameters.items() if each not in known}
     dimension = Dimensions(defined, known).of(Sym(name), literally=True) or NUMBER
     return Stated(model.values[name], _unit_written(model, name) or base_unit(dimension, model))
+
+
+def has_open_unit(model: Model, name: str) -> bool:
+    """Whether it is an observable that a parameter with no unit may put on any scale."""
+    readout = model.observables.get(name)
+    if readout is None:
+        return False
+    formulas = (readout.formula, *(each.formula for each in readout.tallies.values()))
+    return any(
+        not stated_in(model, each).unit.text
+        if each in model.parameters
+        else each != name and has_open_unit(model, each)
+        for formula in formulas
+        for each in names_in(formula)
+    )
 
 
 def as_written(model: Model, name: str) -> Any:

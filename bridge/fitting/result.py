@@ -16,9 +16,9 @@ from converters.errors import InputError
 from converters.version import __version__
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Estimate:
-    """In seconds, mol/L, kcal/mol and molecules."""
+    """Its numbers are in `unit`. Printed, it is in the unit that the model was written in."""
 
     value: float
     error: float | None = None
@@ -31,8 +31,20 @@ class Estimate:
     bound: str | None = None
     """"lower" or "upper", if it sits on that."""
     unit: str = ""
-    """As it was written, and as the report shows it."""
-    unit_size: float = 1.0
+    """Made of s, M, kcal/mol and molecules; empty where the model gives it no unit."""
+    written_unit: str = ""
+    written_size: float = 1.0
+    """Of the written unit, in `unit`."""
+
+    def __str__(self) -> str:
+        value, error, interval = _cells(self)
+        error = f" {error}" if self.error is not None else f", {error}" * (error != "unknown")
+        return value + error + f", 95% interval {interval}" * bool(interval)
+
+    def __repr__(self) -> str:
+        names = ("value", "error", "interval", "unit")
+        given = (f"{n}={getattr(self, n)!r}" for n in names if getattr(self, n) not in (None, ""))
+        return f"<Estimate {self} ({', '.join(given)})>"
 
 
 class Combination(NamedTuple):
@@ -42,7 +54,8 @@ class Combination(NamedTuple):
     value: float
     error: float
     unit: str
-    unit_size: float
+    written_unit: str
+    written_size: float
     names: tuple[str, ...]
     exact: bool
     """Otherwise the formula holds only near the estimates."""
@@ -89,6 +102,8 @@ class Fit:
     starts: int = 0
     agreeing: int = 0
     """The starts that reached this optimum."""
+    missed: tuple[str, ...] = ()
+    """The outputs whose data even the best curve does not follow."""
     seed: int | None = None
     warnings: tuple[str, ...] = ()
     """Why the estimates can't be taken as they stand."""
@@ -122,6 +137,7 @@ class Fit:
         else:
             outcome = "converged"
             outcome += f", from {self.agreeing} of {self.starts} starts" * (self.starts > 1)
+        outcome += ", but the curve MISSES THE DATA" * bool(self.converged and self.missed)
         return f"{self.name}, {len(self.residuals)} measurements: {outcome}"
 
     def table(self) -> list[list[str]]:
@@ -156,8 +172,14 @@ class Fit:
             "measurements": len(self.residuals),
             "noise": dict(self.noise),
             "converged": self.converged,
+            "missed": list(self.missed),
             "combinations": [
-                {"formula": c.formula, "value": _finite(c.value), "error": _finite(c.error)}
+                {
+                    "formula": c.formula,
+                    "value": _finite(c.value),
+                    "error": _finite(c.error),
+                    "unit": c.unit or None,
+                }
                 for c in self.combinations
             ],
             "starts": self.starts,
@@ -178,12 +200,13 @@ def _entry(estimate: Estimate) -> dict[str, Any]:
     if estimate.interval is not None:
         ends = zip(estimate.interval, estimate.open_ends)
         entry["interval"] = [None if is_open else end for end, is_open in ends]
+    entry["unit"] = estimate.unit or None
     return entry | {"identifiable": estimate.identifiable, "on_bound": estimate.bound}
 
 
 def _cells(estimate: Estimate) -> list[str]:
     def shown(value: float, digits: int) -> str:
-        return f"{value / estimate.unit_size:.{digits}g} {estimate.unit}".rstrip()
+        return f"{value / estimate.written_size:.{digits}g} {estimate.written_unit}".rstrip()
 
     error = f"on its {estimate.bound} bound" if estimate.bound else "unknown"
     if not estimate.identifiable:
@@ -197,7 +220,7 @@ def _cells(estimate: Estimate) -> list[str]:
     if estimate.interval is not None:
         lower, upper = (shown(end, digits) for end in estimate.interval)
         interval = {
-            (False, False): f"{lower.removesuffix(estimate.unit).rstrip()} to {upper}",
+            (False, False): f"{lower.removesuffix(estimate.written_unit).rstrip()} to {upper}",
             (True, False): f"up to {upper}, with no lower limit",
             (False, True): f"from {lower}, with no upper limit",
             (True, True): "any value",

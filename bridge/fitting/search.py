@@ -1,6 +1,7 @@
 """One local search for the likeliest values, and where searches start."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ _STALL_STEPS, _STALL_GAIN = 5, 1000
 _SPREADS = (2.5, 7.0, 20.0)
 """In turn, starts are drawn within factors of about 10, 1,000 and 10⁹ of the model's values."""
 _DRAWS = 8
+_CRAWL, _SHORT, _LONG = 0.01, 15, 40
+"""Log-likelihood in five steps; and the steps after which that, or ten times it, is too little."""
 
 
 class Optimum(NamedTuple):
@@ -32,20 +35,25 @@ class _StallError(Exception):
     """SciPy stops on a small gain only if it foresaw it, which a solver's rounding prevents."""
 
 
-def _has_stalled(costs: list[float], tolerance: float) -> bool:
-    gains = -np.diff(costs)
-    is_small = len(gains) == _STALL_STEPS and gains.sum() < _STALL_GAIN * tolerance
+def _has_stalled(costs: list[float], steps: int, gain: float) -> bool:
+    gains = -np.diff(costs[-steps - 1 :])
+    is_small = len(gains) == steps and gains.sum() < gain
     return bool(is_small and gains[-1] <= gains[0])  # off a plateau, they start small and grow
 
 
 def search(
-    problem: Problem, start: Array, held: int | None = None, tolerance: float = 1e-9
+    problem: Problem,
+    start: Array,
+    held: int | None = None,
+    tolerance: float = 1e-9,
+    is_enough: Callable[[list[float]], bool] | None = None,
 ) -> Optimum:
     """Fisher scoring in a trust region, until a step gains less log-likelihood than `tolerance`.
 
     SciPy's `least_squares` sees a problem only through |f|², Jᵀf and JᵀJ. So it is given one
     residual whose square is twice the cost, and rows of J that hold the information. With known
     sigmas that is Gauss–Newton, and unlike plain residuals it also serves for fitted noise.
+    `is_enough` may end it sooner, from the costs so far.
     """
     lower, upper = problem.box
     moving = [i for i in range(len(start)) if i != held and lower[i] < upper[i]]
@@ -73,7 +81,10 @@ def search(
 
     def jacobian(x: Array) -> Array:
         path.append(x.copy())
-        if _has_stalled([cost_of(each) for each in path[-_STALL_STEPS - 1 :]], tolerance):
+        costs = [cost_of(each) for each in path]
+        if _has_stalled(costs, _STALL_STEPS, _STALL_GAIN * tolerance) or (
+            is_enough and is_enough(costs)
+        ):
             raise _StallError
         slopes, rows = slopes_at(problem, point_of(x), moving), np.zeros((len(x) + 1, len(x)))
         # Where it is flat there is no gradient but rounding, which would lead far astray.
@@ -121,4 +132,16 @@ def search_from(problem: Problem, number: int, seed: int) -> Optimum:
         np.where(is_boxed, upper, np.minimum(upper, problem.start + spread)),
         (_DRAWS, len(lower)),
     )
-    return search(problem, draws[np.argmin(problem.costs(problem.values(draws)))])
+    start = draws[np.argmin(problem.costs(problem.values(draws)))]
+    return search(problem, start, is_enough=_is_crawling if problem.is_costly else None)
+
+
+def _is_crawling(costs: list[float]) -> bool:
+    """Along a valley's floor. Only the best of the starts is worth following to its end."""
+    gain = _CRAWL * (1 if len(costs) < _LONG else 10)
+    return len(costs) > _SHORT and _has_stalled(costs, _STALL_STEPS, gain)
+
+
+def is_decided(limit: float, costs: list[float]) -> bool:
+    """Whether a search has slowed so that 100 more steps would not cover its gap to the limit."""
+    return _has_stalled(costs, 2, abs(costs[-1] - limit) / 50)

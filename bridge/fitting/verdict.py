@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc
 
 from bridge.fitting.combinations import combinations_of
+from bridge.fitting.misses import missed_outputs, too_scattered
 from bridge.fitting.problem import Array, Problem
 from bridge.fitting.profiles import End, Profile
 from bridge.fitting.result import Combination, Estimate
@@ -75,6 +75,10 @@ class Verdict:
         return bool(step @ gradient[free] < 10 * SAME_COST or np.abs(step).max() < _SAME_PLACE)
 
     @cached_property
+    def missed(self) -> dict[str, str]:
+        return missed_outputs(self.problem, self.slopes)
+
+    @cached_property
     def loose(self) -> list[int]:
         """The parameters that the data can't fix."""
         return [
@@ -123,6 +127,7 @@ class Verdict:
                 (bool(lower), bool(upper)),
                 index not in self.loose,
                 self._bound(index),
+                p.base_unit,
                 p.unit,
                 p.unit_size * p.base_size,
             )
@@ -140,6 +145,7 @@ class Verdict:
                 "The fit did not converge, so these values and errors are not to be trusted. "
                 "Try other starting values, bounds, or more starts."
             )
+        yield from self.missed.values()
         if self.uncertainty.exhausted:
             yield (
                 f"There are too few measurements of {abridged(self.uncertainty.exhausted)} to tell "
@@ -157,15 +163,16 @@ class Verdict:
                 at = self._at(index, self.best.point[index])
                 yield f"{p.name} sits on its {side} bound, {at}: the bound sets it, not the data."
         for each in self.combinations:
-            value, error = each.value / each.unit_size, each.error / each.unit_size
+            value, error = each.value / each.written_size, each.error / each.written_size
             size = f"{value:.4g}" + f" ± {error:.2g}" * (not self.uncertainty.exhausted)
+            size = f"{size} {each.written_unit}".rstrip()
             yield (
-                f"The data do fix the combination {each.formula} = {size} {each.unit}".rstrip()
+                f"The data do fix the combination {each.formula} = {size}"
                 + ("" if each.exact else " (a form that holds near these values)")
                 + f". Hold one of {', '.join(each.names)} at a value known otherwise."
             )
         yield from self._rivals()
-        yield from self._misfit()
+        yield from too_scattered(self.problem, self.slopes)
 
     def _at(self, index: int, coordinate: float) -> str:
         parameter = self.problem.parameters[index]
@@ -181,6 +188,8 @@ class Verdict:
             within = " within its bounds" * any(end.kind == "bound" for end in ends)
             within += " that could be solved" * any(end.kind == "unsolved" for end in ends)
             alone = ", as no measured output changes with it here" * bool(moves > 0.9999)
+            if self.missed:
+                return f"the curve misses the data at any value{within}{alone}"
             return f"the data fit any value{within} about as well{alone}"
         limit = self._at(index, ends[closed[1]].coordinate)
         said = f"the data say only that it is {'below' if closed[1] else 'above'} {limit}"
@@ -215,17 +224,4 @@ class Verdict:
             yield (
                 f"No two of the {len(self.optima)} starts reached this optimum, so there may be a "
                 "better one. Try more starts."
-            )
-
-    def _misfit(self) -> Iterator[str]:
-        """Errors from stated sigmas are too small if the points scatter more than those allow."""
-        slopes = self.slopes
-        stated = (slopes.unknown + slopes.laplace == 0) & ~slopes.of_log_sigmas.any(axis=1)
-        chi2 = float(np.sum((slopes.residuals / slopes.sigmas)[stated] ** 2))
-        freedom = int(stated.sum()) - len(self.best.point) * int(stated.all())
-        if freedom > 0 and chdtrc(freedom, chi2) < 1e-3:
-            yield (
-                f"The data lie {math.sqrt(chi2 / freedom):.2g} times further from the curve than "
-                "their standard deviations allow. The model misses something, or those are too "
-                "small, and then so are these errors."
             )

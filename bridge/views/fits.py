@@ -34,7 +34,8 @@ def figure_of_fit(fit: Fit, names: Sequence[str] | None = None) -> "Figure":
         row, column = divmod(index, across)
         above = figure.add_subplot(grid[2 * row, column])
         _draw(panel, above, figure.add_subplot(grid[2 * row + 1, column], sharex=above))
-    figure.suptitle(fit.name + ": the fit did not converge" * (fit.converged is False))
+    fault = ": the curve misses the data" * bool(fit.missed)
+    figure.suptitle(fit.name + (": the fit did not converge" if fit.converged is False else fault))
     return figure
 
 
@@ -55,6 +56,8 @@ def _chosen(fit: Fit, names: Sequence[str] | None) -> list[Panel]:
 def _draw(panel: Panel, above: "Axes", below: "Axes") -> None:
     from matplotlib import colormaps
 
+    from bridge.views.scanned import label_plainly
+
     count = len(panel.traces)
     shades = colormaps["viridis"](np.linspace(0, 0.9, count))
     is_weighted = all(each.sd is not None for each in panel.traces)
@@ -73,6 +76,7 @@ def _draw(panel: Panel, above: "Axes", below: "Axes") -> None:
             lowest = 10 ** math.floor(math.log10(x[x > 0].min()))
             above.set_xscale("symlog", linthresh=lowest, linscale=0.6)
             above.set_xlim(-0.3 * lowest, 1.5 * x.max())
+        label_plainly(above, x[x > 0].min(), x.max(), has_zero=x.min() <= 0)
     below.axhline(0, color="black", lw=0.8)
     below.set(xlabel=panel.x_label, ylabel="residual / sd" if is_weighted else "residual")
     above.set(ylabel=panel.y_label)

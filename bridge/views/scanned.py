@@ -89,8 +89,13 @@ class Dose:
             axes.set_xlim(-0.2 * lowest, 1.4 * high)
         else:
             axes.set_xscale("log")
-        plain = FuncFormatter(lambda value, _: f"{value:g}")
-        if low >= 1e-3 and high <= 1e4:
-            axes.xaxis.set_major_formatter(plain)
-        is_narrow = high < 10 * low and not self._has_zero
-        axes.xaxis.set_minor_formatter(plain if is_narrow else NullFormatter())
+        label_plainly(axes, low, high, has_zero=self._has_zero)
+
+
+def label_plainly(axes: Axes, low: float, high: float, *, has_zero: bool) -> None:
+    """A logarithmic x axis reads 1, 10, 100, unless such numbers would be long."""
+    plain = FuncFormatter(lambda value, _: f"{value:g}")
+    if low >= 1e-3 and high <= 1e4:
+        axes.xaxis.set_major_formatter(plain)
+    is_narrow = high < 10 * low and not has_zero
+    axes.xaxis.set_minor_formatter(plain if is_narrow else NullFormatter())

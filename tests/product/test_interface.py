@@ -22,8 +22,9 @@ SIGNATURES = {
     "units=None",
     "equilibrium": "model, scan=None, states=False, *, units=None, outputs=None",
     "steady_state": "model, scan=None, *, outputs=None, fluxes=False, units=None",
-    "fit": "model, data=None, free=None, *, bounds=None, columns=None, sheet=None, decimal=None, "
-    "profile=False, evaluate=False, starts=None, seed=0, jobs=None, executor=None, progress=None",
+    "fit": "model, data=None, free=None, *, bounds=None, columns=None, ignore=(), sheet=None, "
+    "decimal=None, profile=False, evaluate=False, starts=None, seed=0, jobs=None, executor=None, "
+    "progress=None",
     "statistics": "result, burn_in=None",
     "check": "model, tolerance=0.05",
     "recover": "source, repair=False, tolerance=0.05, *, driven=False",

@@ -11,7 +11,7 @@ from bridge.fitting.data.cells import Cell, Numbers, is_missing, is_numeric, is_
 from bridge.fitting.data.headers import Header, Headers
 from bridge.fitting.data.sheets import Row, Sheet, sheet_of
 from bridge.fitting.problem import Array
-from bridge.fitting.quantities import Unit, require, unit_of
+from bridge.fitting.quantities import Unit, has_open_unit, in_usual_case, require, unit_of
 from bridge.model.model import Model
 from bridge.syntax.temperature import kelvin
 from converters.errors import InputError, unknown
@@ -60,14 +60,14 @@ def read_table(
     if not rows:
         raise InputError(f"{sheet.label}: there are no rows under the header")
     sheet = sheet._replace(rows=rows)
-    kept = {}
+    kept: dict[int, tuple[Header, list[Cell]]] = {}
     for index in range(max(len(titles), *(len(row.cells) for row in rows))):
         title, cells = str(_cell(sheet.header, index)), [_cell(row, index) for row in rows]
         if not title or title.startswith("Unnamed: "):
             _check_nameless(sheet, index, cells)
         elif (text := renamed.get(title, title)) is not None:
             try:
-                header = headers.read(text)
+                header = headers.read(text, [each for each, _ in kept.values()])
             except InputError as error:
                 raise InputError(f"{sheet.at(sheet.header)}: {error}") from None
             unit = header.unit or str(_cell(units, index)).strip("()[]")
@@ -112,6 +112,29 @@ def _check_nameless(sheet: Sheet, index: int, cells: list[Cell]) -> None:
     )
 
 
+def _unit(model: Model, table: Table, header: Header, text: str) -> Unit:
+    """One that models don't have will do for an output whose unit the model leaves open."""
+    name = header.name
+    try:
+        unit = unit_of(in_usual_case(text), model)
+    except InputError as error:
+        if header.role == "time":
+            raise
+        if not has_open_unit(model, name):
+            plain = f"{name}{'_sd' * header.is_sd} (-)"
+            raise InputError(
+                f"{error}. If the numbers are in the model's own unit, put (-) in its place, as "
+                f'with --column "{header.text}={plain}"'
+            ) from None
+        unit = Unit(text, is_label=True)
+        note = f"{text} is not converted: the model is taken to give {name} in {text}."
+    else:
+        note = f"{text} is read as {unit.text}." * (in_usual_case(text) != text)
+    if note and note not in table.notes:
+        table.notes.append(note)
+    return unit
+
+
 def _column(
     model: Model, table: Table, numbers: Numbers, header: Header, cells: list[Cell]
 ) -> Column:
@@ -120,7 +143,9 @@ def _column(
     units = {"": Unit()}
     try:
         is_arbitrary = header.role == "output" and header.unit.lower() in _ARBITRARY
-        unit = Unit() if is_temperature or is_arbitrary else unit_of(header.unit, model)
+        unit = (
+            Unit() if is_temperature or is_arbitrary else _unit(model, table, header, header.unit)
+        )
     except InputError as error:
         raise table.fault(header, error) from None
     values, bare = np.empty(len(cells)), []
@@ -131,8 +156,10 @@ def _column(
             if is_temperature and not math.isnan(value):
                 value = kelvin(f"{value} {own or header.unit}")
             elif own:
-                units[own] = units.get(own) or unit_of(own, model)
+                units[own] = units.get(own) or _unit(model, table, header, own)
                 unit = unit if unit.text else units[own]
+                if unit != units[own] and (unit.is_label or units[own].is_label):
+                    raise InputError(f"this is in {own}, which can't be converted to {unit.text}")
                 require(units[own], "this column", unit.dimension)
                 value *= units[own].size / unit.size
             elif value and math.isfinite(value):

@@ -3,10 +3,10 @@
 import contextlib
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from bridge.fitting.quantities import constants_of, species_of, unit_of
+from bridge.fitting.quantities import constants_of, in_usual_case, species_of, unit_of
 from bridge.forms.outputs import outputs_of
 from bridge.model.model import Model
 from converters.errors import InputError, suggestion
@@ -15,6 +15,9 @@ Role = Literal["time", "condition", "output", "species", "label"]
 """A species may be either a condition or an output."""
 
 _LABELS = ("replicate", "rep", "run", "repeat")
+_SPREAD = re.compile(
+    r"(?:sd|s\.d\.|std|st\.? ?dev|standard deviation|(sem?|err|error))\b.*|s\.d\.", re.I
+)
 _FULL_WIDTH = str.maketrans("（）［］／％", "()[]/%")
 _BRACKETED = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\])([ _]?\w*|\.\d+)")
 _SUFFIX = re.compile(
@@ -54,15 +57,24 @@ class Headers:
                 return found._replace(text=text, unit=unit.lower() if is_shouted else unit)
         return None
 
-    def read(self, text: str) -> Header:
+    def read(self, text: str, before: Sequence[Header] = ()) -> Header:
+        """`before` has the columns to its left."""
         found = self.find(text)
         if found is None:
             names = [name for name, role in self._roles.items() if role != "label" and name != "t"]
             hint = suggestion(re.split(r"\s*[(\[]", text)[0], names)
+            meant = "NAME"
+            if spread := _SPREAD.fullmatch(text):
+                measured = [each.name for each in before if each.role == "output"]
+                measured = measured or [each.name for each in before if each.role == "species"]
+                meant = f"{measured[-1] if measured else 'NAME'}_sd"
+                what = "the error of each value" if spread[1] else "a standard deviation"
+                hint = f"{what} goes by its output's name, as {meant}."
             raise InputError(
                 f"unknown column {text!r}: a header is `time`, or a parameter, species or output "
                 f"of {self._model.name}; {hint}{' ' * bool(hint)}Name it with "
-                f'--column "{text}=NAME", or leave it out with --ignore "{text}"'
+                f'--column "{text}={meant}", or leave it out with --ignore "{text}". In Python, '
+                f"give columns={ {text: meant} } or { {text: None} }"
             )
         return found
 
@@ -74,7 +86,7 @@ class Headers:
         for gap in re.finditer(r"\s*[/,]\s*|\s+in\s+|[ _]", text):
             name, unit = text[: gap.start()], text[gap.end() :]
             with contextlib.suppress(InputError):
-                if self._named(name) and unit_of(unit, self._model).text:
+                if self._named(name) and unit_of(in_usual_case(unit), self._model).text:
                     yield name, unit
 
     def _named(self, text: str) -> Header | None:

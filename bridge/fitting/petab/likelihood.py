@@ -60,6 +60,7 @@ class Likelihood:
             # The density is that of the measurement, and not of its logarithm.
             -float(np.log(self.measured[logarithmic] * self.bases[logarithmic]).sum()),
             PRECISION,
+            is_costly=True,
         )
 
     def explain_failure(self, values: Array) -> None:

@@ -7,8 +7,10 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import bridge
+from bridge.cli.commands import app
 from converters.errors import InputError
 from tests.bridge.fitting.cases import DOSES, RECEPTOR, formulas, saturation, titration
 from tests.support import ROOT, command
@@ -41,8 +43,20 @@ def test_json_is_in_base_units_and_the_file_in_the_users(folder):
     assert (folder / "fitted.toml").read_text() == expected.replace("J = 0.0", 'J = "-1.2"')
 
 
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("receptor.toml", "data.csv", "more.csv"), "fit takes one file of data"),
+        (("problem.yaml", "-o", "fitted.toml"), "no one model for -o to write"),
+    ],
+)
+def test_what_cannot_be_done_is_refused_before_anything_is_read(arguments, message):
+    result = CliRunner().invoke(app, ["fit", *arguments])
+    assert message in str(result.exception)
+
+
 def test_no_input_is_overwritten(folder):
-    fit = bridge.fit(folder / "receptor.toml", folder / "data.csv", "e", columns={"well": None})
+    fit = bridge.fit(folder / "receptor.toml", folder / "data.csv", "e", ignore="well")
     for name in ("receptor.toml", "data.csv"):
         before = (folder / name).read_bytes()
         with pytest.raises(InputError, match="this is an input"):
@@ -83,6 +97,7 @@ def test_the_plot_shows_the_data_the_curve_and_the_residuals(tmp_path):
     assert curve.get_ydata() == pytest.approx(saturation(*best, curve.get_xdata()))
     assert below.lines[0].get_ydata() == pytest.approx(data["saturation"] - saturation(*best))
     assert below.get_xlabel() == "X (uM)"
+    assert {"0", "0.1", "1", "10"} <= {each.get_text() for each in below.get_xticklabels()}
     assert all(part in fit._repr_html_() for part in ("<td>J</td>", "<svg"))
 
 

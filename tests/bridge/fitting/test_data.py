@@ -54,6 +54,7 @@ def saved(tmp_path, text, encoding="utf-8"):
             CLEAN.replace("X (uM)", header)
             for header in ("X [µM]", "X(μM)", "[X] (uM)", "X / uM", "X_uM", "X in umol/L")
         ),
+        *(CLEAN.replace("X (uM)", header) for header in ("X (UM)", "X_UM", "X [UMOL/L]")),
         CLEAN.replace("saturation", " Saturation (-) "),
         CLEAN.replace("X (uM),saturation", "X （uM）,saturation,saturation_sd"),
         "X,saturation\n500 nM,25%\nX,saturation\n2 uM,62.5%\n1 mM,99%\n",
@@ -125,6 +126,21 @@ def test_a_decimal_mark_in_doubt_has_to_be_named(tmp_path):
     assert_clean(path, decimal=",")
 
 
+def test_a_unit_that_models_lack_labels_an_output_that_has_none():
+    text = RECEPTOR.replace("J = 0.0", "i = -2.5\nJ = 0.0") + 'current = "i*a*b"\n'
+    model = bridge.load(text)
+    read = read_measurements(model, "X,current\nuM,pA\n1,-4.3\n")
+    (current,) = read.outputs
+    assert (current.label, current.values, current.factor) == ("current (pA)", [-4.3], 1)
+    assert "pA is not converted: the model is taken to give current in pA." in read.notes
+    for mixed in ("current (pA),current (nA)\n1,2\n", "current\n1 pA\n2 nA\n"):
+        with pytest.raises(InputError, match="is in nA"):
+            read_measurements(model, mixed)
+    assert_clean(
+        "X,saturation\nuM,pA\n" + CLEAN.partition("\n")[2], columns={"saturation": "saturation (-)"}
+    )
+
+
 def test_a_row_with_no_time_is_noted():
     read = read_measurements(MODEL, "TIME (MIN),a\n1,0.5\n,0.6\n")
     assert read.times.tolist() == [60, np.inf]
@@ -158,6 +174,8 @@ def test_a_ligand_with_no_unit_is_noted():
         ("X (uM),a,saturation_sd\n1,0.5,0.1\n", "goes with one column of saturation"),
         ("X (uM),X_0 (uM),X_0,a\n1,1,1,1\n", "another column sets X too"),
         ("X,a\n1 uM,5%\nX,a,b\n2 uM,6%,7%\n", ":3: column 3 holds 'b'"),
+        ("X (uM),saturation,SD\n1,0.5,0.1\n", '--column "SD=saturation_sd"'),
+        ("X (uM),saturation (pA)\n1,0.5\n", r"unknown unit 'pA'.*=saturation \(-\)"),
         ("time (uM),a\n1,0.5\n", "wrong dimension"),
         ("time,a\n-1,0.5\n", ":2: .* starts at time 0"),
     ],

@@ -4,6 +4,7 @@ import math
 import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,9 @@ from scipy import optimize, stats
 import bridge
 from bridge.fitting import search, workers
 from bridge.fitting.estimation import estimate
+from bridge.fitting.free import free_parameters
 from bridge.fitting.problem import Misfit, Parameter, Problem
-from converters.errors import EngineError, InputError, UnsupportedError
+from converters.errors import BridgeWarning, EngineError, InputError, UnsupportedError
 from tests.bridge.fitting.cases import DOSES, RECEPTOR, formulas, noisy, saturation, titration
 
 X = np.arange(1.0, 9)
@@ -184,6 +186,76 @@ def test_a_negative_bound_lets_a_positive_number_change_sign():
     model, data = formulas({"a": 1}, y="a*x"), {"x": X, "y": noisy(-X, 0.01)}
     assert "a negative lower bound would let it" in said(bridge.fit(model, data, "a"))
     assert values(bridge.fit(model, data, "a", bounds={"a": "-5:5"})) == pytest.approx([-1], 0.01)
+
+
+def test_an_estimate_agrees_with_its_unit():
+    model = bridge.load(RECEPTOR).with_values(e="-30 kJ/mol", J=-1.2)
+    fit = bridge.fit(model, {"X (uM)": DOSES, "saturation": saturation(-7.5, -1.2)}, "e", starts=1)
+    e = fit.parameters["e"]
+    assert (e.value, e.unit) == (pytest.approx(-7.5), "kcal/mol")
+    assert str(e).startswith("-31.38 kJ/mol ± ")
+    assert all(part in repr(e) for part in (str(e), "unit='kcal/mol'"))
+    assert fit.to_dict()["parameters"]["e"]["unit"] == "kcal/mol"
+
+
+def test_a_combination_agrees_with_its_unit():
+    model = formulas({"a": "1 nM", "b": "1 nM"}, y="x*(a + b)/(1 nM)")
+    fit = bridge.fit(model, {"x": X, "y": noisy(3 * X, 0.01)}, "a,b", starts=1)
+    (total,) = fit.to_dict()["combinations"]
+    assert (total["value"], total["unit"]) == (pytest.approx(3e-9, rel=1e-2), "M")
+    assert " nM. Hold one of a, b" in said(fit)
+
+
+@pytest.mark.parametrize(
+    ("name", "bounds", "unit", "start"),
+    [
+        ("e", "-20:-10", "kcal/mol", "-62.76 kJ/mol"),
+        ("K", (10, 1000), "M", "1e+08 uM"),
+        ("X", "10:", "M", "1e+07 uM"),
+    ],
+)
+def test_bare_bounds_and_a_start_outside_them_are_said(name, bounds, unit, start):
+    model = bridge.load(RECEPTOR.replace('e = "-6 kcal/mol"', 'K = "1 uM"\ne = "-12 kJ/mol"'))
+    with pytest.warns(BridgeWarning) as caught:
+        free_parameters(model, name, {name: bounds})
+    bare, outside = (str(each.message) for each in caught)
+    assert f"with no unit is in {unit}, though the file gives {name} in" in bare
+    assert "outside its bounds" in outside
+    assert outside.endswith(f"starts at {start}")
+
+
+def test_a_curve_that_misses_the_data_is_said():
+    data = titration()
+    fit = bridge.fit(RECEPTOR, data | {"saturation": 100 * data["saturation"]}, "e,J", starts=1)
+    assert fit.to_dict()["missed"] == ["saturation"]
+    assert "MISSES THE DATA" in fit.headline()
+    assert "need the header 'saturation (%)'" in said(fit)
+    assert "about as well" not in said(fit)
+
+
+def test_noise_about_a_flat_curve_is_no_miss():
+    model = formulas({"a": -1}, y="a + 0*x")
+    for seed in range(10):
+        data = {"x": X, "y": noisy(np.full(8, 3.0), 1, seed)}
+        assert not bridge.fit(model, data, "a", starts=1).missed
+    assert bridge.fit(model, {"x": np.arange(20), "y": np.arange(20)}, "a", starts=1).missed
+
+
+def test_brief_searches_give_the_verdicts_of_whole_ones():
+    y = noisy(0.1 * X, 0.02)
+    problem = Problem(
+        "slope",
+        (Parameter("V", 10.0, logarithmic=True), Parameter("K", 30.0, logarithmic=True)),
+        lambda points: Misfit(points[:, :1] * X / (points[:, 1:] + X) - y, np.full(8, np.nan)),
+        y,
+        ("y",) * len(y),
+    )
+    whole, brief = (estimate(replace(problem, is_costly=each)) for each in (False, True))
+    assert brief.log_likelihood == pytest.approx(whole.log_likelihood, abs=1e-5)
+    assert errors(brief) == errors(whole) == [None, None]
+    assert [each.formula for each in brief.combinations] == ["V/K"]
+    limits = [[float(w.split()[-1][:-1]) for w in fit.warnings[:2]] for fit in (whole, brief)]
+    assert limits[1] == pytest.approx(limits[0], rel=2e-3)
 
 
 def test_a_second_optimum_is_said():

@@ -76,6 +76,17 @@ def test_a_search_ends_where_the_solvers_rounding_is_all_that_is_left():
     assert found.cost == pytest.approx(138.222, abs=1e-4)
 
 
+@needs_petab
+@pytest.mark.long
+def test_boehm_is_fitted():
+    fit = bridge.fit(published("Boehm_JProteomeRes2014"), starts=2, jobs=1)
+    assert fit.log_likelihood == pytest.approx(-138.222, abs=1e-3)
+    assert (fit.converged, fit.agreeing, fit.missed) == (True, 2, ())
+    assert not fit.parameters["k_imp_homo"].identifiable
+    assert fit.parameters["k_exp_hetero"].error is None
+    assert fit.parameters["k_phos"].identifiable
+
+
 @pytest.mark.long
 def test_the_command(tmp_path):
     path, plot = write_problem(tmp_path), tmp_path / "fit.png"
