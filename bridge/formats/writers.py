@@ -33,7 +33,7 @@ from converters.lowering.stochastic import (
 from converters.lowering.time_course import TimeCourse
 from converters.lowering.tolerances import STIFF
 from converters.network import Network
-from converters.network.expression import number
+from converters.network.expression import names_in, number
 from converters.network.identifiers import Namer, escape
 from converters.sbml.amount_readouts import with_amount_readouts
 from converters.sbml.unit_factors import with_named_unit_factors
@@ -130,14 +130,19 @@ def _expanded(model: Model, form: str, whole: bool = False, names_amounts: bool 
     return network
 
 
-def network_for_sbml(model: Model, form: str, target: str | None) -> Network:
-    """No one spelling of 2 A is right in every stochastic simulator; `target` picks one."""
+def network_for_sbml(
+    model: Model, form: str, target: str | None, names_amounts: bool = False
+) -> Network:
+    """No one spelling of 2 A is right in every stochastic simulator; `target` picks one.
+
+    COPASI shows concentrations in molecules a volume, so there each has a parameter in mol/L.
+    """
     _check_form("sbml", form)
     if target is not None and target not in TARGETS:
         raise InputError(unknown("target", target, TARGETS))
     if form == "averaged" and target in SSA_TARGETS:
         raise no_ssa(f"--for {target}")
-    network = _expanded(model, form, whole=target in SSA_TARGETS)
+    network = _expanded(model, form, target in SSA_TARGETS, names_amounts or target == "copasi")
     if target in SSA_TARGETS:
         network = network if target == "gillespy2" else _readable(model, network)
         fitted: Network = importlib.import_module(SSA_TARGETS[target]).for_sbml(network)
@@ -171,6 +176,7 @@ def _reader_of(target: str | None) -> str:
 
 
 def rule_plan(model: Model, form: str, name: str = "pysb") -> "RulePlan":
+    from converters.rulebased.clock import NOT_IN_BIONETGEN
     from converters.rulebased.planning import plan_of
 
     _check_form(name, form)
@@ -180,6 +186,8 @@ def rule_plan(model: Model, form: str, name: str = "pysb") -> "RulePlan":
         network = for_pysb(network, model.names)
     plan = plan_of(equations_of(network, target), target)
     warn_of_missed_jumps(network, target, has_events=False)
+    if (None, NOT_IN_BIONETGEN, "notes") in plan.annotations:
+        warn(f"this model depends on time. {NOT_IN_BIONETGEN}")
     if plan.only_ode:
         note = f"Not for stochastic simulation, because of {abridged(plan.only_ode, 3)}."
         plan.annotations.append((None, note, "notes"))
@@ -192,9 +200,10 @@ def gillespy2_plan(model: Model, form: str) -> "GillesPy2Plan":
     from converters.gillespy2.plan import LARGEST_COUNT, plan_of
 
     _check_form("gillespy2", form)
-    network = _expanded(model, form, whole=True)
+    network = _expanded(model, form, whole=True, names_amounts=True)
     network = for_gillespy2(network) if form == "averaged" else network
-    plan = plan_of(equations_of(network, "GillesPy2"))
+    typed = {name for name, pool in model.species.items() if not names_in(pool.initial.value)}
+    plan = plan_of(equations_of(network, "GillesPy2"), kept=typed)
     plan = replace(plan, discrete=False) if form == "averaged" else plan
     # The script stops at each event.
     warn_of_missed_jumps(replace(network, events=()), "GillesPy2", has_events=False)
@@ -256,14 +265,16 @@ def _course(model: Model, network: Network, options: Options) -> TimeCourse:
     )
 
 
-def _for_time_course(model: Model, options: Options) -> tuple[Network, TimeCourse]:
+def _for_time_course(
+    model: Model, options: Options, names_amounts: bool = False
+) -> tuple[Network, TimeCourse]:
     if (options.form, options.method) == ("averaged", "ssa"):
         raise no_ssa()
     stochastic = options.method == "ssa" or options.form == "variables"
     if options.target is None and stochastic:
-        network = one_way(_readable(model, _expanded(model, options.form, whole=True)))
+        network = one_way(_readable(model, _expanded(model, options.form, True, names_amounts)))
     else:
-        network = network_for_sbml(model, options.form, options.target)
+        network = network_for_sbml(model, options.form, options.target, names_amounts)
         network = with_starter(network) if options.target is None else network
     course = _course(model, network, options)
     if course.method == "ssa" and options.target in (None, "copasi"):
@@ -276,7 +287,7 @@ def _for_time_course(model: Model, options: Options) -> tuple[Network, TimeCours
 def write_copasi(model: Model, path: Path, options: Options) -> None:
     from converters.copasi.writer import write_cps
 
-    network, course = _for_time_course(model, options)
+    network, course = _for_time_course(model, options, names_amounts=True)
     if model.host is None and model.scale.molecules == 1:
         network = in_femtolitres(network, Namer(network.ids))
     if model.host is None:

@@ -13,7 +13,7 @@ from converters.network.expression import (
 from converters.rulebased.patterns import Pattern
 from converters.rulebased.plan import Plan, PlannedRule
 
-_NOT_IN_BIONETGEN = "Run this in ScipyOdeSimulator: in BngSimulator, `time` stays 0."
+NOT_IN_BIONETGEN = "Run this in ScipyOdeSimulator: in BngSimulator, `time` stays 0."
 
 
 def keep_time(plan: Plan, fresh: Callable[[str], str], has_time: bool) -> None:
@@ -29,7 +29,7 @@ def keep_time(plan: Plan, fresh: Callable[[str], str], has_time: bool) -> None:
     if plan.rules and not direct:
         return
     if plan.rules and has_time and needed_by(timed, expressions).isdisjoint(plan.observables):
-        plan.annotations.append((None, _NOT_IN_BIONETGEN, "notes"))
+        plan.annotations.append((None, NOT_IN_BIONETGEN, "notes"))
         written: dict[str, Expr] = {}
         for name in filter(timed.__contains__, expressions):
             written[name] = plan.expressions[name] = substitute(expressions[name], written)

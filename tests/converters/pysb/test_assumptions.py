@@ -46,7 +46,8 @@ def test_no_formula_is_decided_beforehand(rate, value, tmp_path):
     model = bridge.load(growing_at(rate))
     found = bridge.simulate(model, 1, 2, "pysb", "ode", outputs=["x"])
     assert float(found["x"][0, -1]) == pytest.approx(value)
-    bridge.save(model, tmp_path / "model.py")
+    with pytest.warns(bridge.BridgeWarning, match="in BngSimulator, `time` stays 0"):
+        bridge.save(model, tmp_path / "model.py")
     exported = copy.deepcopy(runpy.run_path(str(tmp_path / "model.py"))["model"])
     alone = ScipyOdeSimulator(exported, [0, 1], compiler="python").run()
     assert alone.observables["x"][-1] == pytest.approx(value)

@@ -38,6 +38,7 @@ def assert_close(found, expected):
     assert (np.abs(found - expected).max(axis=0) <= 1e-5 * scale + 1e-9).all()
 
 
+@pytest.mark.filterwarnings("ignore:this model depends on time")
 @pytest.mark.parametrize("name", NAMES)
 def test_each_of_pysbs_examples_as_sbml_and_back(name):
     model, times = example(name), np.linspace(0, 100, 21)
