@@ -71,7 +71,9 @@ class Constants:
         )
         self.thermal = Sym(model.thermal_name)
         self.formulas = dict(model.parameters)
-        self.about: dict[str, Meta] = {model.thermal_name: Meta("thermal energy")}
+        self.about: dict[str, Meta] = {
+            model.thermal_name: Meta(model.thermal_name, "The thermal energy.")
+        }
         self._constants: dict[tuple[Hashable, Expr], Expr] = {}
         self._laws: dict[Expr, MassAction] = {}
 

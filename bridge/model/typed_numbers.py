@@ -8,11 +8,11 @@ import contextlib
 import copy
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
-from bridge.model.components import Amount, Complex, Pool, Process, TimedEvent
+from bridge.model.components import Amount, Complex, Driven, Pool, Process, TimedEvent, Transition
 from bridge.model.document import Document, Key
 from bridge.syntax.coefficients import Coefficient, Vocabulary, coefficients_in, respelled
 from bridge.syntax.families import Families
@@ -24,6 +24,7 @@ from converters.network.identifiers import Namer, plain
 
 ENERGY, RATE, CONCENTRATION = "energy", "rate", "concentration"
 _MOST_IN_A_NAME = 4
+_IN_KT = re.compile(r"\s*[-+−]?[\d.]+(e[-+]?\d+)?\s*\*?\s*(kT|k_?BT|RT)\s*")
 
 
 class _Model(Protocol):
@@ -61,9 +62,10 @@ def typed_numbers(model: _Model) -> list[TypedNumber]:
     found = [each for name in model.complexes for each in finder.in_complex(name)]
     found += finder.in_reactions(data.get("reactions", {}))
     found += finder.in_amounts()
+    found += finder.in_parameters(data.get("parameters", {}))
     symbols = (each.symbol for complex_ in model.complexes.values() for each in complex_.ligands)
-    others = (*model.reactions, *model.events)
-    namer = Namer([*model.names, *symbols, *(each.name for each in others)])
+    others = [each.name for each in model.reactions] + [each.name for each in model.events]
+    namer = Namer([*model.names, *symbols, *others])
     named: dict[object, str] = {}
     for index, each in enumerate(found):
         twin = _in_either_partner(model, each) or index
@@ -120,7 +122,8 @@ def with_typed_settings(
 
 def _in_either_partner(model: _Model, typed: TypedNumber) -> object:
     """What a term of a pair's energy has in common with its mirror image; None for any other."""
-    site = model.complexes[str(typed.key[1])].pairing_site if typed.kind == ENERGY else None
+    is_term = typed.kind == ENERGY and typed.key[0] == "complexes"
+    site = model.complexes[str(typed.key[1])].pairing_site if is_term else None
     if site is None or all(name.partition(".")[0] != site for name in typed.variables):
         return None
     own = set(typed.variables) - {site}
@@ -176,10 +179,11 @@ class _Finder:
         for text, stated in table["on"].items():
             yield from self._on_rates((*key, "on", text), stated)
         yield from self._energies(complex_, table)
-        for section, rate, prefix, steps in (
+        kinds: list[tuple[str, str, str, Sequence[Transition | Driven]]] = [
             ("transitions", "on", "k_on", complex_.transitions),
             ("driven", "k", "k", complex_.driven),
-        ):
+        ]
+        for section, rate, prefix, steps in kinds:
             first = {step.key: step for step in reversed(steps)}
             for index, entry in enumerate(table.get(section, [])):
                 if step := first.get((*key, section, index)):
@@ -239,6 +243,18 @@ class _Finder:
                     about = f"The rate constant of {process.name}"
                     at = (*key, index) if is_list else key
                     yield from self._rates(at, value, f"k_{process.name}", about, ())
+
+    def in_parameters(self, table: Mapping[str, Any]) -> Iterator[TypedNumber]:
+        """An energy in kT is a formula of RT, so it is its number that can be edited."""
+        for name, stated in table.items():
+            is_list = isinstance(stated, list | tuple)
+            for index, text in enumerate(stated if is_list else [stated]):
+                if isinstance(text, str) and _IN_KT.fullmatch(text):
+                    own = f"{name}{index + 1}" if is_list else name
+                    key: Key = ("parameters", name, index) if is_list else ("parameters", name)
+                    for size, term in self._terms(text, ENERGY):
+                        about = f"{own}, in units of RT"
+                        yield TypedNumber(f"{own}_kT", ENERGY, about, size, key, term)
 
     def in_amounts(self) -> Iterator[TypedNumber]:
         data, stated = self.model.document.data, list[tuple[str, Key, Amount]]()

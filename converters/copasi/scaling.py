@@ -13,7 +13,6 @@ from converters.network.units import Factor, UnitDefinition
 
 _FEMTOLITRE = UnitDefinition("femtolitre", (Factor("litre", scale=-15),))
 _FEMTO = UnitDefinition("litre_per_femtolitre", (Factor("litre"), Factor("litre", -1, -15)))
-_ABOUT = "In litres. When it changes, COPASI keeps each species' count, and not its concentration."
 
 
 def in_femtolitres(network: Network, namer: Namer) -> Network:
@@ -29,7 +28,7 @@ def in_femtolitres(network: Network, namer: Namer) -> Network:
             replace(old, id=name, size=size if old.constant else None, unit=_FEMTOLITRE.id),
         ),
         parameters=(
-            Parameter(old.id, old.size, old.constant, old.unit, Meta(old.id, _ABOUT)),
+            Parameter(old.id, old.size, old.constant, old.unit, Meta(old.id)),
             *network.parameters,
         ),
         assignment_rules=network.assignment_rules + (Assignment(name, size),) * (not old.constant),

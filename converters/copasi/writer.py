@@ -44,7 +44,10 @@ def write_cps(network: Network, course: TimeCourse, title: str) -> str:
     if network.source:
         session.set_up_steady_state(_RESOLUTION)
     warn_of_missed_jumps(network, TARGET, has_events=True)
-    session.add_plot(title, course.outputs)
+    # A reservoir's line would only dwarf the others.
+    steady = network.boundary - {a.target for each in network.events for a in each.assignments}
+    shown = [name for name in course.outputs if not (network.source and name in steady)]
+    session.add_plot(title, shown or course.outputs)
     return session.text()
 
 

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from converters.errors import UnsupportedError
-from converters.gillespy2.plan import CALLED, Plan
+from converters.gillespy2.plan import CALLED, Plan, unrounded
 from converters.network.expression import (
     ONE,
     ZERO,
@@ -43,7 +43,12 @@ def text_of(formula: Expr, plan: Plan) -> str:
 def python_of(formula: Expr, plan: Plan, table: str) -> str:
     """As Python of a script's own, with each value looked up in `table`."""
     lookups = {name: Sym(f'{table}["{plan.names[name]}"]') for name in names_in(formula)}
-    plain = rewrite(formula, _without_unit, tidy=True)
+
+    def whole(node: Expr) -> Expr | None:
+        amount = unrounded(node, plan.network)
+        return amount and Op("whole", (amount,))
+
+    plain = rewrite(rewrite(formula, _without_unit, tidy=True), whole)
     return show(substitute(plain, lookups), Spelling(literal, "**", special=_numpy_call))
 
 
@@ -53,7 +58,7 @@ def _without_unit(node: Expr) -> Expr | None:
 
 def _numpy_call(op: Op, args: list[str]) -> str:
     name = re.sub("^a(?=sin|cos|tan)", "arc", CALLED.get(op.name, op.name))
-    return f"np.{name}({', '.join(args)})"
+    return f"{'np.' * (name != 'whole')}{name}({', '.join(args)})"
 
 
 def _safe(expr: Expr, plan: Plan, beside_real: bool) -> Expr:

@@ -6,6 +6,7 @@ They ignore boundary species and compartments, and the SSA and ODE solvers take 
 import keyword
 import math
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from converters.lowering.constant_folding import ConstantFolder
 from converters.lowering.equations import Equations
 from converters.lowering.stochastic import directions, is_whole, ways_to_pick, whole_changes
 from converters.lowering.timed_events import firings
-from converters.network import MassAction, Network, Reaction, amounts, counts
+from converters.network import Event, MassAction, Network, Reaction, amounts, counts
 from converters.network.expression import (
     FUNCTIONS,
     NOW,
@@ -64,6 +65,8 @@ class PlannedEvent(NamedTuple):
     time: float
     strict: bool
     values: dict[str, Expr]
+    rounded: set[str]
+    """Those that SSA must round to whole molecules."""
 
 
 @dataclass(frozen=True)
@@ -94,9 +97,12 @@ class Plan:
     """Why whole molecules can't be counted, where the network itself would allow it."""
 
 
-def plan_of(equations: Equations, with_events: bool = True) -> Plan:
-    """Without events, what they set stays a parameter, for a caller that applies them itself."""
-    plan = _Planner(equations, with_events).plan()
+def plan_of(equations: Equations, with_events: bool = True, kept: Collection[str] = ()) -> Plan:
+    """Without events, what they set stays a parameter, for a caller that applies them itself.
+
+    The reservoirs in `kept` stay parameters, though they are computed from others.
+    """
+    plan = _Planner(equations, with_events, kept).plan()
     large = [name for name, count in plan.species.items() if count >= LARGEST_COUNT]
     if large and with_events and plan.discrete:
         cause = (
@@ -106,6 +112,15 @@ def plan_of(equations: Equations, with_events: bool = True) -> Plan:
         warn(cause)
         return replace(plan, discrete=False, only_ode=cause)
     return plan
+
+
+def unrounded(formula: Expr, network: Network) -> Expr | None:
+    """The molecules of a concentration, if the formula rounds them; that is for SSA alone."""
+    match formula:
+        case Op("floor", (Op("add", (amount, Num(0.5))),)):
+            if any(each.id in names_in(amount) for each in network.compartments):
+                return amount
+    return None
 
 
 def _weights(formula: Expr) -> Counter[str] | None:
@@ -133,7 +148,7 @@ def _truncated(node: Expr) -> Expr | None:
 
 
 class _Planner:
-    def __init__(self, equations: Equations, is_export: bool) -> None:
+    def __init__(self, equations: Equations, is_export: bool, kept: Collection[str]) -> None:
         self.equations, self.is_export = equations, is_export
         source = equations.network
         self.namer = Namer(source.ids)
@@ -147,7 +162,7 @@ class _Planner:
         for name, formula in equations.starts.items():
             names = names_in(formula)
             # But a reservoir that is stated as a concentration keeps its name.
-            is_reservoir = name in held and sizes.issuperset(names)
+            is_reservoir = name in held and (name in kept or sizes.issuperset(names))
             if name in fixed and names and fixed.issuperset(names) and not is_reservoir:
                 self.written[name] = substitute(formula, self.written)
         self.formulas: dict[Expr, Expr] = {}
@@ -202,18 +217,8 @@ class _Planner:
                 )
                 for each in reactions
             ]
-        events = [
-            PlannedEvent(
-                self.namer.fresh(f"at_{event.id}"),
-                time,
-                strict,
-                {
-                    each.target: at_time(self._simple(each.value, f"event {event.id!r}"), Num(time))
-                    for each in event.assignments
-                },
-            )
-            for time, strict, _, event in (firings(equations, "GillesPy2") if with_events else ())
-        ]
+        due = firings(equations, "GillesPy2") if with_events else ()
+        events = [self._event(event, time, strict) for time, strict, _, event in due]
         species = {name: initial[name] for name in self.species}
         for total, members in self.totals.items():
             species[total] = sum(initial[name] * times for name, times in members.items())
@@ -253,9 +258,21 @@ class _Planner:
             inputs,
         )
 
+    def _event(self, event: Event, time: float, strict: bool) -> PlannedEvent:
+        values, rounded = {}, set()
+        for each in event.assignments:
+            amount = unrounded(self._written_out(each.value), self.equations.network)
+            rounded |= {each.target} if amount else set()
+            value = self._simple(amount or each.value, f"event {event.id!r}")
+            values[each.target] = at_time(value, Num(time))
+        return PlannedEvent(self.namer.fresh(f"at_{event.id}"), time, strict, values, rounded)
+
+    def _written_out(self, formula: Expr) -> Expr:
+        return substitute(self.equations.inlined(formula), self.written)
+
     def _simple(self, formula: Expr, place: str) -> Expr:
         if formula not in self.formulas:
-            written = substitute(self.equations.inlined(formula), self.written)
+            written = self._written_out(formula)
             known = self.folding.within(with_powers_for_logarithms(written), _KNOWN, place)
             plain = without_conditions(rewrite(known, self._portable, tidy=True))
             self.formulas[formula] = rewrite(plain, _truncated)

@@ -22,30 +22,28 @@ each species. Both `simulate` and `create_model` take new values of the paramete
 Run this file with an end time to print a trajectory as CSV.
 """'''
 
-_CREATE = """def create_model(events=True, **changes):
+_CREATE = """def create_model(events=True, continuous={continuous}, **changes):
     if unknown := changes.keys() - {settable}:
         raise ValueError(f"no such parameter: {{sorted(unknown)}}")
     p = {known} | changes{derive}
     model = gillespy2.Model(name="{name}")
     for name in {parameters}:
         model.add_parameter(gillespy2.Parameter(name=name, expression=str(p[name])))
-    for name, amount in species(p).items():
-        model.add_species(gillespy2.Species(name=name, {amount}))
+    whole, mode = (float, "continuous") if continuous else (round, "discrete")
+    kind = {{"mode": mode, "allow_negative_populations": continuous}}
+    for name, amount in species(p, whole).items():
+        model.add_species(gillespy2.Species(name, whole(amount), **kind))
     for name, reactants, products, *laws in REACTIONS:
         laws = dict(zip(["propensity_function", "ode_propensity_function"], laws))
         model.add_reaction(gillespy2.Reaction(name, reactants, products, **laws))"""
-_COUNTS = 'initial_value=round(amount), mode="discrete"'
-_AMOUNTS = 'initial_value=float(amount), mode="continuous", allow_negative_populations=True'
 
 _SIMULATE = """\
 def simulate(until, points=201, seed=None, method="{method}", options=ODE_OPTIONS, **changes):
     if method not in {methods}:
         raise ValueError({refusal})
     seeds, times = np.random.default_rng(seed), np.linspace(0, until, points)
-    plain = create_model(False, **changes)
+    plain = create_model(False, method == "ode", **changes)
     if method == "ode":
-        for each in plain.listOfSpecies.values():
-            each.mode, each.allow_negative_populations = "continuous", True
         solver = {ode_solver}(plain)
     elif has_compiler():
         solver = gillespy2.SSACSolver(plain, variable=True)
@@ -82,7 +80,9 @@ _RESTART = """
 _IN_ONE_GO = """    return {"time": times, **advance(state, 0, until, points)}"""
 _IN_SEGMENTS = """\
     state.update({name: each.value for name, each in plain.listOfParameters.items()})
-    series = run_in_segments(advance, state, CHANGES, times)
+    whole = float if method == "ode" else round
+    steps = [(*when, lambda now, t, sets=sets: sets(now, t, whole)) for *when, sets in CHANGES]
+    series = run_in_segments(advance, state, steps, times)
     return {"time": times, **{name: series[name] for name in plain.listOfSpecies}}"""
 
 _MAIN = """def has_compiler():
@@ -122,7 +122,7 @@ def script(plan: Plan) -> str:
         settable=f"({settable}).keys()" if "|" in settable else f"{settable}.keys()",
         derive="\n    p = derived(p) | p" * bool(derived),
         parameters="PARAMETERS" + " | derived(p)" * bool(derived),
-        amount=_COUNTS if plan.discrete else _AMOUNTS,
+        continuous=not plan.discrete,
     )
     events = (f"model.add_event({_source(event_call(each, plan))})" for each in plan.events)
     return paragraphs(
@@ -138,8 +138,16 @@ def script(plan: Plan) -> str:
             "}",
         ]
         * bool(plan.inputs),
-        ["", *_function(plan, "species", "The initial amounts.", plan.species)],
-        _function(plan, "derived", "Reservoirs, and what events change, at first.", derived)
+        [
+            "",
+            *_function(
+                plan,
+                "species(p, whole)",
+                "The initial amounts. `whole` rounds them for SSA.",
+                plan.species,
+            ),
+        ],
+        _function(plan, "derived(p)", "Reservoirs, and what events change, at first.", derived)
         * bool(derived),
         [
             "# Name, reactants, products, propensity; and then the ODE's rate, where that differs.",
@@ -193,7 +201,7 @@ def _unit(unit: Unit | None, time: str | None) -> str:
 
 def _function(plan: Plan, title: str, about: str, values: Mapping[str, float]) -> list[str]:
     """From the parameters `p` to these values."""
-    lines = [f"def {title}(p):", f'    """{about}"""', "    return {"]
+    lines = [f"def {title}:", f'    """{about}"""', "    return {"]
     for name, value in values.items():
         start = plan.starts.get(name)
         text = python_of(start, plan, "p") if start else literal(value).removesuffix(".0")
@@ -241,5 +249,7 @@ def _source(value: Any) -> str:
 
 
 def _change(event: PlannedEvent, plan: Plan) -> str:
-    values = (f'"{plan.names[n]}": {python_of(f, plan, "state")}' for n, f in event.values.items())
-    return f"({event.time!r}, {event.strict}, lambda state, t: {{{', '.join(values)}}})"
+    texts = {name: python_of(formula, plan, "state") for name, formula in event.values.items()}
+    texts |= {name: f"whole({texts[name]})" for name in event.rounded}
+    values = (f'"{plan.names[name]}": {text}' for name, text in texts.items())
+    return f"({event.time!r}, {event.strict}, lambda state, t, whole: {{{', '.join(values)}}})"

@@ -86,8 +86,6 @@ class RoadRunner:
 
 
 class Copasi:
-    """But for the volume, at whose change it keeps every count."""
-
     def __init__(self, model, form, folder):
         bridge.save(model, folder / "m.cps", form=form, until=UNTIL, points=POINTS)
         self.data = COPASI.CRootContainer.addDatamodel()
@@ -101,7 +99,6 @@ class Copasi:
             for each in inside.getModelValues()
             if each.getStatus() == COPASI.CModelEntity.Status_FIXED
             and not each.getInitialExpression()
-            and each.getSBMLId() != "volume"
         }
 
     def run(self, changes, output):
@@ -121,7 +118,7 @@ class GillesPy2:
         self.values = self.script["PARAMETERS"] | self.script.get("STARTING", {})
 
     def run(self, changes, output):
-        solver = gillespy2.ODESolver(self.script["create_model"](**changes))
+        solver = gillespy2.ODESolver(self.script["create_model"](continuous=True, **changes))
         options = self.script["ODE_OPTIONS"]
         return solver.run(t=UNTIL, increment=UNTIL / 2, integrator_options=options)[0][output][-1]
 
@@ -173,7 +170,16 @@ def test_equal_sites_have_a_parameter_each_and_detailed_balance_holds(tool, tmp_
     assert found == pytest.approx((a + both) / (1 + a + b + both), rel=1e-5)
 
 
-def test_copasi_keeps_counts_when_the_volume_changes_and_the_file_says_so(tmp_path):
-    export = Copasi(bridge.load("lac"), "states", tmp_path)
-    assert "keeps each species' count" in export.items["volume"].getNotes().replace("&apos;", "'")
-    assert export.run({"volume": 2e-15}, "LacI") == pytest.approx(15e-9 * OMEGA)
+@pytest.mark.parametrize("tool", [Copasi, GillesPy2])
+def test_a_dose_is_in_mol_per_litre_and_an_energy_in_kt_has_a_parameter(tool, tmp_path):
+    model = bridge.Model(
+        parameters={"G": "-1 kT"},
+        species={"X": {"initial": "30 uM", "fixed": True}},
+        complexes={"C": {"ligands": {"p": "X"}, "on": {"a": 1e7}, "energy": "(p - 6 + G)*a"}},
+    )
+    export, changes = tool(model, "states", tmp_path), {"initial_X": 1e-5, "G_kT": -2}
+    assert (export.values["initial_X"], export.values["G_kT"]) == pytest.approx((3e-5, -1))
+    weight = 1e-5 * math.exp(6 / RT + 2)
+    assert export.run(changes | {"volume": 3e-15}, "a") == pytest.approx(weight / (1 + weight))
+    found = bridge.equilibrium(model.with_values(changes))["a"]
+    assert float(found) == pytest.approx(weight / (1 + weight))

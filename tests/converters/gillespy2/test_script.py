@@ -121,3 +121,18 @@ def test_a_variable_of_pairs_is_a_species_that_counts_both_partners(script):
     model = bridge.load("kinase").with_values(I=0, volume="1 pL")
     paired = script(model)["simulate"](9, 2, method="ode")["d"][-1] / (1e-3 * OMEGA)
     assert paired == pytest.approx(1 - (math.sqrt(1.8) - 1) / 0.4, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.*rounded to")
+def test_amounts_are_rounded_for_ssa_alone(script):
+    model = bridge.Model(
+        parameters={"n": 3},
+        species={"A": "1 nM", "B": "n"},
+        reactions={"r": {"equation": "A -> B", "k": 1}},
+        events=[{"at": 1, "set": {"A": "4 nM"}}],
+    )
+    exported = script(model)
+    assert exported["model"].listOfSpecies["A"].initial_value == 1
+    found = exported["simulate"](2, 2, method="ode", n=0.4)
+    np.testing.assert_allclose(found["A"], [1e-9 * OMEGA, 4e-9 * OMEGA / math.e], rtol=1e-6)
+    assert found["B"][0] == 0.4
