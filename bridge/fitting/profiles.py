@@ -37,8 +37,7 @@ def profile_of(
     problem: Problem, best: Optimum, uncertainty: Uncertainty, index: int, exact: bool
 ) -> Profile:
     """Unless `exact`, an interval that is narrow on both sides is not pinned down."""
-    is_brief = problem.is_costly and not exact
-    walks = [_Walk(problem, best, uncertainty, index, sign, is_brief) for sign in (-1, 1)]
+    walks = [_Walk(problem, best, uncertainty, index, sign) for sign in (-1, 1)]
     ends = [walk.end(exact) for walk in walks]
     if not exact and any(end.kind != "closed" for end in ends):
         ends = [walk.end(True) if e.kind == "closed" else e for walk, e in zip(walks, ends)]
@@ -50,17 +49,10 @@ class _Walk:
     """Away from the optimum, in one direction. Places are distances from it."""
 
     def __init__(
-        self,
-        problem: Problem,
-        best: Optimum,
-        uncertainty: Uncertainty,
-        index: int,
-        sign: int,
-        is_brief: bool,
+        self, problem: Problem, best: Optimum, uncertainty: Uncertainty, index: int, sign: int
     ) -> None:
-        """If `is_brief`, a search ends once it is clear on which side of the limit it will."""
         worst = best.cost + uncertainty.allowances[index]
-        self.is_enough = functools.partial(is_decided, worst) if is_brief else None
+        self.is_enough = functools.partial(is_decided, worst) if problem.is_costly else None
         self.problem, self.best, self.index, self.sign = problem, best, index, sign
         self.limit = math.sqrt(2 * uncertainty.allowances[index])
         self.met = {0.0: best}
