@@ -6,7 +6,8 @@ import pytest
 
 import bridge
 from tests.bridge.cli.support import without_progress
-from tests.support import EXAMPLES, command
+from tests.support import EXAMPLES
+from tests.warm_process import command
 
 
 def rows(text):

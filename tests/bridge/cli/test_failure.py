@@ -92,8 +92,10 @@ def is_working(process, program):
         ("--engine native --runs 2", None, signal.SIGTERM),
         ("--engine copasi", None, signal.SIGINT),
         ("--engine gillespy2", "cc1plus", signal.SIGTERM),
-        ("--engine gillespy2", "GillesPy2_Sim", signal.SIGINT),
-        ("--engine gillespy2 --runs 2", "GillesPy2_Sim", signal.SIGTERM),
+        pytest.param("--engine gillespy2", "GillesPy2_Sim", signal.SIGINT, marks=pytest.mark.long),
+        pytest.param(
+            "--engine gillespy2 --runs 2", "GillesPy2_Sim", signal.SIGTERM, marks=pytest.mark.long
+        ),
     ],
 )
 def test_a_signal_leaves_no_process_and_no_file(options, program, number, tmp_path):

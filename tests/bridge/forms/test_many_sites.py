@@ -8,7 +8,7 @@ import roadrunner
 from pysb.simulator import BngSimulator, ScipyOdeSimulator
 
 import bridge
-from converters.errors import BridgeWarning, LimitError, UnsupportedError
+from converters.errors import BridgeWarning, LimitError
 from tests.bridge.formats import tools
 from tests.bridge.forms.master_equation import moments_of
 from tests.support import ROOT, RT
@@ -113,7 +113,11 @@ def test_comparisons_by_ode(engine, form):
 
 @pytest.mark.parametrize("form", ["variables", "states"])
 @pytest.mark.parametrize(
-    "engine", ["native", *(pytest.param(e, marks=LONG) for e in ("roadrunner", "copasi", "pysb"))]
+    "engine",
+    [
+        "native",
+        *(pytest.param(e, marks=LONG) for e in ("roadrunner", "copasi", "pysb", "gillespy2")),
+    ],
 )
 def test_comparisons_by_ssa(engine, form):
     found = bridge.simulate(voting(), 5000, 5001, engine, "ssa", seed=1, form=form)
@@ -153,11 +157,6 @@ def test_comparisons_in_observables_in_pysb(form):
         [voted(1)[0], 1, 2], rel=1e-5
     )
     assert bridge.recover(model) == voting()
-
-
-def test_gillespy2_refuses_a_comparison_that_changes():
-    with pytest.raises(UnsupportedError, match=r"GillesPy2.*a comparison in reaction 'r'"):
-        bridge.to_gillespy2(voting(), "variables")
 
 
 @LONG

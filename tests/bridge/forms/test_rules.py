@@ -34,14 +34,25 @@ def assert_expands_alike(model, exported):
 
 
 @pytest.mark.parametrize("form", ["rules", "energy"])
-@pytest.mark.parametrize("name", ["lac", "lac_dimer", "lambda", "lambda_three_loops", "three_body"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "lac",
+        "lac_dimer",
+        "lambda",
+        pytest.param("lambda_three_loops", marks=pytest.mark.long),
+        "three_body",
+    ],
+)
 def test_bngl(name, form, tmp_path):
     bridge.save(name, tmp_path / "m.bngl", form=form)
     assert_expands_alike(bridge.load(name), tmp_path / "m.bngl")
 
 
 @pytest.mark.parametrize("form", ["rules", "energy"])
-@pytest.mark.parametrize("name", ["lac_selfregulation", "lambda"])
+@pytest.mark.parametrize(
+    "name", ["lac_selfregulation", pytest.param("lambda", marks=pytest.mark.long)]
+)
 def test_pysb(name, form, tmp_path):
     bridge.save(name, tmp_path / "m.py", form=form)
     assert_expands_alike(bridge.load(name), tmp_path / "m.py")

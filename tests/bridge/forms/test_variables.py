@@ -47,7 +47,14 @@ def in_gillespy2_by_its_importer(model, until, points, tmp_path):
     return gillespy2.SSACSolver(imported).run(seed=1)[0]
 
 
-@pytest.fixture(params=[in_copasi, in_roadrunner, in_gillespy2, in_gillespy2_by_its_importer])
+@pytest.fixture(
+    params=[
+        in_copasi,
+        in_roadrunner,
+        in_gillespy2,
+        pytest.param(in_gillespy2_by_its_importer, marks=pytest.mark.long),
+    ]
+)
 def tool(request, tmp_path):
     extra = [tmp_path] if request.param is in_gillespy2_by_its_importer else []
     return lambda *arguments: request.param(*arguments, *extra)

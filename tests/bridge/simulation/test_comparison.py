@@ -23,10 +23,7 @@ def sized(name):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        pytest.param(n, marks=[pytest.mark.long] * (n not in ("lambda", "lac_dimer")))
-        for n in EXAMPLES
-    ],
+    [pytest.param(n, marks=[pytest.mark.long] * (n != "lac_dimer")) for n in EXAMPLES],
 )
 def test_every_example_by_ssa(name):
     model, until = sized(name)
