@@ -117,7 +117,7 @@ class Assembly:
         values = {}
         for name in names_in(formula):
             if name.partition(".")[0] in member.complex.on:
-                *sites, last = self.path(member, name) or [None]
+                *sites, last = self.path(member, name) or [""]
                 present = (Sym(site) for site in sites if site and site not in changing)
                 values[name] = mul(*present, Sym(last)) if last else ZERO
         return substitute(formula, values, tidy=True)

@@ -151,16 +151,16 @@ def _check_symmetric(assembly: Assembly, value_sets: Sequence[Mapping[str, float
             raise refusal(term, other, f"{term} + {other}")
     for polynomial in _polynomials(closed, value_sets):
         uneven = {
-            term: value - other
+            term: value - twin
             for each in polynomial
             for term in (each, mirrored(each))
             if not math.isclose(
                 value := polynomial.get(term, 0.0),
-                other := polynomial.get(mirrored(term), 0.0),
+                twin := polynomial.get(mirrored(term), 0.0),
                 rel_tol=1e-9,
                 abs_tol=1e-12,
             )
-            and not math.isnan(value - other)
+            and not math.isnan(value - twin)
         }
         if (state := _uneven_in(closed, uneven)) is not None:
             guilty = (t if t in polynomial else mirrored(t) for t in uneven if t <= state)

@@ -180,7 +180,8 @@ def _solve(
     amounts = {name: np.array([each[name] for each in starts]) for name in starts[0]}
     omega = np.array([each.omega for each in models])
     concentrations = {name: amount / omega for name, amount in amounts.items()}
-    ensembles, copies = {}, {}
+    ensembles: dict[str, Ensemble] = {}
+    copies: dict[str, Table] = {}
     mixture = Mixture(models, values, concentrations)
 
     def total(tally: Tally) -> Table:

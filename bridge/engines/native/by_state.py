@@ -66,7 +66,7 @@ class ByState:
         others = sorted({channels.slots[name] for name in changed} - held)
         groups |= {Product(a, b, 0): [] for a, b in zip(others[::2], [*others[1::2], 0])}
         width = max(map(len, groups.values()), default=0)
-        cells = len(in_blocks(list(groups), None)) * width << len(channels.binary)
+        cells = len(in_blocks(list(groups.values()), [])) * width << len(channels.binary)
         fits = 0 < cells <= _MOST_CELLS and len(groups) <= _MOST_GROUPS and width <= _MOST_MEMBERS
         return cls(channels, groups) if fits else None
 

@@ -49,7 +49,7 @@ def _running_sums(builder: Any, weights: Any) -> tuple[Any, Any]:
     return sums, total
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def step_and_pick(
     _: Any, blocks: Any, constants: Any, at: Any, counts: Any, steps: Any, step: Any, share: Any
 ) -> Any:

@@ -56,7 +56,7 @@ def weigh_all(
 
 
 @compiled(_nrt=False)
-def _fire(model: Any, leg: Any, pause: float) -> tuple[int, float, int]:
+def _fire(model: Any, leg: Any, pause: float) -> tuple[int, float, Any]:
     """The channel that it returns is the reaction's leaf.
 
     `wiring` is the model's fixed structure:
