@@ -17,7 +17,7 @@ from bridge.engines.native.chance import (
     uniform,
 )
 from bridge.engines.native.channels import Channel, Channels, Product
-from bridge.engines.native.lanes import LANES, aligned, in_blocks, step_and_pick
+from bridge.engines.native.lanes import LANES, aligned, in_blocks, prefetch, step_and_pick
 from bridge.engines.native.loop import EVENTS_PER_CALL, WAITS, Advance, drive, ended
 from bridge.engines.native.machine import compiled
 
@@ -80,7 +80,7 @@ class ByState:
         sides = (channels + (after * groups << 16)).astype(np.uint64)
         outcomes = sides[..., 0] + (sides[..., 1] << _U(32))
         thresholds = np.ceil(np.minimum(shares, 1) * 2.0**FRACTION_BITS).astype(np.int64)
-        cells = (np.moveaxis(each, 2, 0).ravel() for each in (thresholds, outcomes))
+        cells = (aligned(np.moveaxis(each, 2, 0)) for each in (thresholds, outcomes))
         return Tables(self, (aligned(constants.sum(axis=2)), *cells))
 
 
@@ -96,7 +96,7 @@ class Tables:
     def begin(self, x: Any) -> Advance:
         layout = self._layout
         blocks = (0,) * (len(layout.factors) // (2 * LANES))
-        counts = aligned(layout.less), layout.factors, layout.less, layout.bits
+        counts = aligned(layout.less.astype(float)), layout.factors, layout.less, layout.bits
         model = blocks, *self._tables, layout.steps, *counts
         return lambda leg: _advance(model, tuple(leg))
 
@@ -139,14 +139,18 @@ def _fire(model: Any, leg: Any, pause: float) -> tuple[int, float, int]:
     now, used, words = clock[0], _U(clock[2]), taken_from(stream)
     while True:
         share, after = uniform(words)
+        spot, after = fraction(after)
+        member, spot = spot * np.int64(width) >> FRACTION_BITS, spot * np.int64(width) & _FRACTION
+        row = _U(member * len(constants)) + base
+        # The group is not known yet, but the cells of all groups lie side by side.
+        prefetch(thresholds, row)
+        prefetch(outcomes, row)
         step = channel * (groups + groups)
         total, group = step_and_pick(blocks, constants, base, counts, steps, step, share)
         due = now + waits[used] / total
         if used == WAITS or not (due < pause and 0 < total < math.inf):
             break
-        spot, words = fraction(after)
-        member, spot = spot * np.int64(width) >> FRACTION_BITS, spot * np.int64(width) & _FRACTION
-        cell = _U(member * len(constants)) + base + group
+        cell, words = row + group, after
         outcome = outcomes[cell] >> _U((spot - thresholds[cell]) >> 63 & 32)
         channel, base, now, used = outcome & _LOW, outcome >> _16 & _LOW, due, used + _1
     for place in range(len(factors)):

@@ -23,7 +23,7 @@ def in_blocks(items: list[_Item], padding: _Item) -> list[_Item]:
 
 def aligned(values: Any) -> Any:
     """A flat copy in which no block lies across two lines of the processor's cache."""
-    room = np.empty(values.size + LANES)
+    room = np.empty(values.size + LANES, values.dtype)
     start = -room.ctypes.data % _BYTES // room.itemsize
     room[start : start + values.size] = values.ravel()
     return room[start : start + values.size]
@@ -47,6 +47,20 @@ def _running_sums(builder: Any, weights: Any) -> tuple[Any, Any]:
         sums = _shuffled(builder, sums, builder.fadd(sums, other), upper)
         total = builder.fadd(total, other)
     return sums, total
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Start to bring `array[at]` into the processor's cache."""
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(array)(context, builder, values[0]).data
+        place, flag = builder.gep(data, [values[1]]), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(8).as_pointer(), flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        builder.call(function, [builder.bitcast(place, kind.args[0]), flag(0), flag(3), flag(1)])
+
+    return types.none(array, at), write
 
 
 @intrinsic  # type: ignore[untyped-decorator]
