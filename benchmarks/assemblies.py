@@ -45,7 +45,9 @@ def _scaled(name: str, molecules: int) -> bridge.Model:
 def _nfsim(model: bridge.Model, variable: str, folder: Path) -> Runner:
     home = Path(str(distribution("bionetgen").locate_file("bionetgen/bng-linux")))
     call = partial(subprocess.run, cwd=folder, capture_output=True, check=True)
-    bridge.save(model, folder / "m.bngl", form="rules")
+    # A reservoir that is not whole is exported as a number, and not as millions of molecules.
+    held = {n: model.amount(pool.initial) + 1e-3 for n, pool in model.species.items() if pool.fixed}
+    bridge.save(model.with_values(held), folder / "m.bngl", form="rules")
     with (folder / "m.bngl").open("a", encoding="utf-8") as file:
         file.write("\nwriteXML()\n")
     call(["perl", home / "BNG2.pl", "m.bngl"])
@@ -85,7 +87,7 @@ def _row(name: str, molecules: int, folder: Path) -> Row:
         found = float(np.mean(run.result[100:]))
         require(abs(found - mean) < 4 * math.sqrt(mean), f"{title} gives {found:g} for {mean:g}")
     ours, *theirs = full - empty
-    ranked = sorted(zip(list(runs)[1:], theirs), key=lambda each: np.median(each[1]))
+    ranked = sorted(zip(list(runs)[1:], theirs), key=lambda each: np.median(each[1] / ours))
     detail = ", ".join(f"{title} {np.median(taken / ours):.3g}×" for title, taken in ranked)
     work = f"`{name}` with {molecules:,} molecules, `native` over the fastest peer"
     return ratio_row(work, ranked[0][1] / ours, 1, True, detail)
