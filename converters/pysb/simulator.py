@@ -16,12 +16,15 @@ from converters.lowering.solver import Segments, Series, Solver, Task
 from converters.lowering.stochastic import is_whole
 from converters.lowering.tolerances import absolute_tolerance, first_step, relative_tolerance
 from converters.network import MassAction
-from converters.network.expression import Num, operators_in
+from converters.network.expression import Num, Sym, operators_in
 from converters.pysb.builder import build
 from converters.rulebased.patterns import Pattern
+from converters.rulebased.plan import Plan
 from converters.rulebased.planning import plan_of
 
 _WIDEST_SPAN = 1e10
+_SHORTEST_STEP = 1e-6
+"""BioNetGen ends a run once it is within 1e-8 of its end, and leaves out the points after that."""
 
 
 class PysbSimulator(Solver):
@@ -101,14 +104,23 @@ class PysbSimulator(Solver):
         self, span: Series, initials: Series, values: dict[str, float], seeds: Iterator[int]
     ) -> Series:
         """BioNetGen numbers the species in its own way, so it gets a model of its own."""
-        plan = self._plan
+        plan, span = self._plan, span - span[0]
+        if span[1] < _SHORTEST_STEP:
+            plan, span = _in_time_unit(plan, span[1]), span / span[1]
         amounts = {f"start{index}__": float(amount) for index, amount in enumerate(initials)}
         fixed = {pattern for pattern, _, is_fixed in plan.initials if is_fixed}
         starts = [(key, name, key in fixed) for key, name in zip(self._index, amounts)]
         model = build(replace(plan, parameters=plan.parameters | values | amounts, initials=starts))
         model.reset_equations()
-        result = BngSimulator(model).run(span - span[0], method="ssa", seed=next(seeds))
+        result = BngSimulator(model).run(span, method="ssa", seed=next(seeds))
         return np.asarray(result.species)[:, : len(initials)]
+
+
+def _in_time_unit(plan: Plan, unit: float) -> Plan:
+    rates = {rule.rate: f"{rule.rate}_per_step__" for rule in plan.rules}
+    scaled = {name: Num(float(unit)) * Sym(rate) for rate, name in rates.items()}
+    rules = [rule._replace(rate=rates[rule.rate]) for rule in plan.rules]
+    return replace(plan, expressions=plan.expressions | scaled, rules=rules)
 
 
 def _check_exact(equations: Equations) -> None:

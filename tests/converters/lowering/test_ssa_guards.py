@@ -65,3 +65,21 @@ def test_one_unit_of_amount_is_one_molecule(engine, unit):
         counts = bridge.simulate(text, 20_000, 5001, engine, "ssa", seed=1)["A"].values
     assert np.array_equal(counts, counts.round())
     assert [counts.mean(), counts.var()] == pytest.approx([5, 5], rel=0.08)
+
+
+@pytest.mark.parametrize(
+    "engine", [*ENGINES, pytest.param("gillespy2", marks=pytest.mark.long), "pysb"]
+)
+def test_a_run_of_nanoseconds(engine):
+    """Each A lives for 1 ns, and makes one B in that time."""
+    model = bridge.Model(
+        species={"A": 10_000, "B": 0},
+        reactions={
+            "decay": {"equation": "A ->", "k": 1e9},
+            "make": {"equation": "A -> A + B", "rate": "1e9*A^2/(A + 1e-9)"},
+        },
+    )
+    result = bridge.simulate(model, 2e-9, 5, engine, "ssa", seed=1)
+    left = 10_000 * np.exp(-np.linspace(0, 2, 5))
+    assert result["A"].values[0] == pytest.approx(left, abs=200)
+    assert result["B"].values[0] == pytest.approx(10_000 - left, abs=400)
