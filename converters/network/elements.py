@@ -10,10 +10,10 @@ from __future__ import annotations
 import html
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from converters.errors import InputError, abridged
 from converters.network.expression import ONE, Expr, Num, Sym, mul, names_in
@@ -191,7 +191,9 @@ def counts(side: tuple[Participant, ...]) -> dict[str, int] | None:
 
 
 def participants(molecules: Mapping[str, int]) -> tuple[Participant, ...]:
-    return tuple(Participant(name, Num(float(n))) for name, n in molecules.items() if n)
+    return tuple(
+        [Participant(s, ONE if n == 1 else Num(float(n))) for s, n in molecules.items() if n]
+    )
 
 
 def amounts(side: tuple[Participant, ...]) -> list[Expr]:
@@ -264,6 +266,31 @@ class Units:
         return size_of(self.factors(unit), quantity) if isinstance(unit, str) else None
 
 
+class SharedParts:
+    """Many reactions share a few laws and sides. This has each of those objects once."""
+
+    def __init__(self, reactions: Sequence[Reaction]) -> None:
+        sides = {id(each.reactants): each.reactants for each in reactions}
+        sides |= {id(each.products): each.products for each in reactions}
+        self.species = {name: None for side in sides.values() for name, _ in side}
+        self.numbers = list({id(n): n for side in sides.values() for _, n in side}.values())
+        computed = {key for key, side in sides.items() for _, n in side if type(n) is not Num}
+        firsts: dict[int, Reaction] = {}
+        for each in reactions:
+            is_own = computed and (id(each.reactants) in computed or id(each.products) in computed)
+            firsts.setdefault(id(each if is_own else each.law), each)
+        self.firsts = list(firsts.values())
+        """The first reaction of each law, and all that have a formula for a stoichiometry."""
+
+
+class _Reactions(tuple[Reaction, ...]):
+    """`replace` hands these on to the next network, which then need not go through them again."""
+
+    @cached_property
+    def shared(self) -> SharedParts:
+        return SharedParts(self)
+
+
 @dataclass(frozen=True)
 class Network:
     """Immutable, and validated when it is made. See the module's text for its meaning."""
@@ -290,11 +317,14 @@ class Network:
     """Text that travels with an export and says what it was made from; opaque here."""
 
     def __post_init__(self) -> None:
+        if not isinstance(self.reactions, _Reactions):
+            object.__setattr__(self, "reactions", _Reactions(self.reactions))
         ids = self.ids
-        if len(set(ids)) < len(ids):
+        if len(known := set(ids)) < len(ids):
             twice = [name for name, count in Counter(ids).items() if count > 1]
             raise InputError(f"defined more than once: {abridged(twice)}")
-        self._check_references(set(ids) - {event.id for event in self.events})
+        known.difference_update(event.id for event in self.events)
+        self._check_references(known)
 
     def __repr__(self) -> str:
         return f"<Network {self.id}: {len(self.species)} species, {len(self.reactions)} reactions>"
@@ -321,23 +351,17 @@ class Network:
         """Every formula, with the place where it stands."""
         return self._formulas(self.reactions)
 
-    @cached_property
-    def distinct_formulas(self) -> tuple[tuple[str, Expr], ...]:
-        """Each object once, with its first place: many reactions share a few formulas."""
-        computed = {id(side) for side in self._sides if any(type(n) is not Num for _, n in side)}
-        firsts: dict[int, Reaction] = {}
-        for each in self.reactions:
-            is_own = computed and (id(each.reactants) in computed or id(each.products) in computed)
-            firsts.setdefault(id(each if is_own else each.law), each)
-        found: dict[int, tuple[str, Expr]] = {}
-        for place, formula in self._formulas(firsts.values()):
-            found.setdefault(id(formula), (place, formula))
-        return tuple(found.values())
+    @property
+    def shared(self) -> SharedParts:
+        return cast(_Reactions, self.reactions).shared
 
     @cached_property
-    def _sides(self) -> tuple[tuple[Participant, ...], ...]:
-        sides = {id(each.reactants): each.reactants for each in self.reactions}
-        return tuple((sides | {id(r.products): r.products for r in self.reactions}).values())
+    def distinct_formulas(self) -> tuple[tuple[str, Expr], ...]:
+        """Each object once, with its first place."""
+        found: dict[int, tuple[str, Expr]] = {}
+        for place, formula in self._formulas(self.shared.firsts):
+            found.setdefault(id(formula), (place, formula))
+        return tuple(found.values())
 
     def _formulas(self, reactions: Iterable[Reaction]) -> Iterator[tuple[str, Expr]]:
         for name, start in self.starts.items():
@@ -368,7 +392,7 @@ class Network:
             if each.compartment not in compartments:
                 raise InputError(f"species {each.id!r}: no compartment {each.compartment!r}")
         species = {each.id for each in self.species}
-        for name in (name for side in self._sides for name, _ in side if name not in species):
+        for name in (name for name in self.shared.species if name not in species):
             user = next(r for r in self.reactions if name in dict(r.reactants + r.products))
             raise InputError(f"reaction {user.id!r}: no species {name!r}")
         ruled = Counter(rule.target for rule in (*self.assignment_rules, *self.rate_rules))

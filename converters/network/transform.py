@@ -12,6 +12,7 @@ from converters.network.elements import (
     Network,
     Participant,
     Reaction,
+    Species,
     counts,
 )
 from converters.network.expression import NOW, Expr, Num, Op, Sym, rewrite, substitute
@@ -70,12 +71,34 @@ def network_with(network: Network, change: Change, ids: Mapping[str, str] | None
             sides[id(old)] = old if made == old else made
         return sides[id(old)]
 
-    def reaction(each: Reaction) -> Reaction:
-        reactants, products = side(each.reactants), side(each.products)
+    def law_of(each: Reaction) -> MassAction | Expr | None:
         if id(each.law) not in laws:
             changed = _law_with(each.law, change)
             laws[id(each.law)] = each.law if changed == each.law else changed
-        law = laws[id(each.law)]
+        return laws[id(each.law)]
+
+    def reactions() -> tuple[Reaction, ...]:
+        is_same = (
+            not names
+            and all(law_of(each) is each.law for each in n.shared.firsts)
+            and all(change(number) == number for number in n.shared.numbers)
+        )
+        return n.reactions if is_same else tuple(map(reaction, n.reactions))
+
+    def species(each: Species) -> Species:
+        initial = _maybe(change, each.initial)
+        if not names and initial is each.initial:
+            return each
+        return replace(
+            each,
+            id=new(each.id),
+            compartment=new(each.compartment),
+            initial=initial,
+            conversion_factor=each.conversion_factor and new(each.conversion_factor),
+        )
+
+    def reaction(each: Reaction) -> Reaction:
+        reactants, products, law = side(each.reactants), side(each.products), law_of(each)
         if (
             not names
             and law is each.law
@@ -101,17 +124,8 @@ def network_with(network: Network, change: Change, ids: Mapping[str, str] | None
         parameters=tuple(
             replace(p, id=new(p.id), value=_maybe(change, p.value)) for p in n.parameters
         ),
-        species=tuple(
-            replace(
-                s,
-                id=new(s.id),
-                compartment=new(s.compartment),
-                initial=_maybe(change, s.initial),
-                conversion_factor=s.conversion_factor and new(s.conversion_factor),
-            )
-            for s in n.species
-        ),
-        reactions=tuple(map(reaction, n.reactions)),
+        species=tuple(map(species, n.species)),
+        reactions=reactions(),
         assignment_rules=tuple(map(rule, n.assignment_rules)),
         rate_rules=tuple(map(rule, n.rate_rules)),
         algebraic_rules=tuple(replace(a, formula=change(a.formula)) for a in n.algebraic_rules),

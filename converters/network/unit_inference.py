@@ -60,7 +60,7 @@ def with_dimensions(network: Network, hints: Iterable[tuple[Expr, Dimension]] = 
             for p in network.parameters
         ),
         species=species,
-        reactions=reactions,
+        reactions=network.reactions if reactions == network.reactions else reactions,
         assignment_rules=tuple(
             replace(r, value=defined[r.target]) for r in network.assignment_rules
         ),

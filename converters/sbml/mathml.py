@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -175,7 +176,8 @@ def _is_relation(expr: Expr) -> bool:
 
 
 _LONGEST_SUM = 64
-
+_NO_KEYWORD = re.compile(r"[A-Za-z][A-Za-z0-9]*_\w*", re.ASCII)
+"""libSBML's parser has a meaning of its own for `time` or `pi`, but for no name with a `_`."""
 
 UnitId = Callable[[Unit], str]
 
@@ -200,6 +202,11 @@ def to_ast(expr: Expr, unit_id: UnitId | None, special: Callable[[Op], Any] | No
     if special is not None and (node := special(expr)) is not None:
         return node
     name, args = _arranged(expr)
+    if name == "add" and len(args) > 1:
+        # A sum over states is long, and one call is much quicker than three for each term.
+        terms = [each.name for each in args if type(each) is Sym]
+        if len(terms) == len(args) and all(map(_NO_KEYWORD.fullmatch, terms)):
+            return libsbml.parseL3Formula("+".join(terms))
     node = libsbml.ASTNode(_TYPES[name])
     if name in ("time", "avogadro", "delay", "rateOf"):
         # GillesPy2's importer takes the label of time for its own variable, `t`.

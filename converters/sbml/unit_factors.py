@@ -51,8 +51,7 @@ def with_named_unit_factors(network: Network) -> Network:
         return top / mul(*(unit for unit, power in filter(None, found) if power < 0))
 
     # The names must be there before any formula has them.
-    for _, formula in network.distinct_formulas:
-        rewrite(formula, named)
+    done = {id(formula): rewrite(formula, named) for _, formula in network.distinct_formulas}
     if not names:
         return network
     declared = replace(
@@ -66,4 +65,4 @@ def with_named_unit_factors(network: Network) -> Network:
             *network.assignment_rules,
         ),
     )
-    return network_with(declared, lambda formula: rewrite(formula, named))
+    return network_with(declared, lambda formula: done.get(id(formula), formula))

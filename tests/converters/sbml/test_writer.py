@@ -10,6 +10,8 @@ import roadrunner
 
 import bridge
 from converters.gillespy2.solving import find_scons
+from converters.network.expression import Op, Sym
+from converters.sbml.mathml import to_ast
 from converters.sbml.reaction_templates import Stencils
 from converters.sbml.writer import write_sbml
 from tests.support import DIMER_ODE, DIMER_SSA_MEAN, EXAMPLES, dimer
@@ -192,3 +194,11 @@ def test_copied_reactions_are_what_libsbml_writes_one_by_one(model, level):
     one_by_one = write_sbml(replace(network, reactions=tuple(named)), level)
     assert len(Stencils(network).originals) < len(named)
     assert write_sbml(network, level) == one_by_one.replace(' name="own"', "")
+
+
+@pytest.mark.parametrize("name", ["pi", "time", "inf", "NaN", "avogadro", "e1", "DNA_s1", "x_1e3"])
+def test_a_sum_keeps_its_names_whatever_libsbmls_parser_would_make_of_them(name):
+    names = ["a_1", name, "b_2"]
+    tree = to_ast(Op("add", tuple(map(Sym, names))), None)
+    terms = [tree.getChild(i) for i in range(tree.getNumChildren())]
+    assert [(t.getType(), t.getName()) for t in terms] == [(libsbml.AST_NAME, n) for n in names]
