@@ -49,7 +49,7 @@ def test_the_tests_pass_on_the_lowest_versions(tmp_path):
         [programs / "python", "-m", "pip", "install", "--editable", f"{ROOT}[test]", *floors],
         # The tests of installation make environments of their own, with the newest versions.
         [
-            *(programs / "python", "-m", "pytest", "-q", "-p", "no:cacheprovider"),
+            *(programs / "python", "-m", "pytest", "-q", "-n", "auto", "-p", "no:cacheprovider"),
             *("--basetemp", tmp_path / "scratch", "--ignore", "tests/product/test_installation.py"),
         ],
     ):
