@@ -24,14 +24,15 @@ class Row(NamedTuple):
     met: bool | None = None
 
 
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
 def ratio_row(work: str, ratios: Repeats, bound: float, at_least: bool, detail: str) -> Row:
     """The median of the rounds' ratios decides."""
     ratio = float(np.median(ratios))
     met = ratio >= bound if at_least else ratio <= bound
-    middle, low, high = (
-        f"{each:,.0f}" if each >= 100 else f"{each:.3g}"
-        for each in (ratio, min(ratios), max(ratios))
-    )
+    middle, low, high = map(_rounded, (ratio, min(ratios), max(ratios)))
     target = f"{'≥' if at_least else '≤'} {bound:g}×"
     return Row(work, f"{middle}× [{low}–{high}] ({detail})", target, met)
 
@@ -52,7 +53,7 @@ def timed_in_turns(works: Sequence[Callable[[], object]], rounds: int = REPEATS)
 
 
 def medians(*repeats: Repeats, unit: str = "s") -> str:
-    return " and ".join(f"{np.median(each):.3g}" for each in repeats) + f" {unit}"
+    return " and ".join(_rounded(float(np.median(each))) for each in repeats) + f" {unit}"
 
 
 class Kept(Generic[_Result]):
