@@ -4,14 +4,13 @@ Reactions whose propensities are equal just now form a class. One draw picks the
 one of its members, so an event costs the same however many sites there are.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
-from bridge.engines.native.chance import taken_from, uniform
+from bridge.engines.native.chance import exponential, taken_from, uniform
 from bridge.engines.native.channels import Channels, Product
-from bridge.engines.native.loop import EVENTS_PER_CALL, WAITS, Advance, drive, ended
+from bridge.engines.native.loop import EVENTS_PER_CALL, HIGHEST_TOTAL, Advance, drive, ended
 from bridge.engines.native.machine import compiled
 
 _MOST_CLASSES = 48
@@ -100,21 +99,22 @@ class Classes:
 
 
 @compiled(_nrt=False)
-def _fire(model: Any, leg: Any, pause: float) -> tuple[int, float, int]:
+def _fire(model: Any, leg: Any, pause: float, events: int) -> tuple[int, float, int]:
     factors, less, constants, classes, records, members, sizes, sums = model
-    x, clock, _, _, _, _, _, stream, waits = leg
-    now, used, words = clock[0], _U(clock[2]), taken_from(stream)
+    x, clock, _, _, _, _, _, stream = leg
+    now, fired, wait, words = clock[0], 0, clock[2], taken_from(stream)
     while True:
         total = 0.0
         for c in range(1, len(sums)):
             total += constants[c] * sizes[c] * (x[factors[c, 0]] * (x[factors[c, 1]] - less[c]))
             sums[c] = total
-        due = now + waits[used] / total
-        if used == WAITS or not (due < pause and 0 < total < math.inf):
+        due = now + wait / total
+        if fired == events or not (due < pause and 0 < total < HIGHEST_TOTAL):
             break
-        now, used = due, used + _1
+        now, fired = due, fired + 1
         spot, words = uniform(words)
         share, words = uniform(words)
+        wait, words = exponential(words)
         chosen = _U(0)
         for c in range(len(sums)):  # counted, as a search's branch can't be predicted
             chosen += _U(sums[c] <= share * total)
@@ -136,7 +136,7 @@ def _fire(model: Any, leg: Any, pause: float) -> tuple[int, float, int]:
                 members[new, _U(sizes[new])], records[other + _PLACE] = other, sizes[new]
                 sizes[new] += 1
             at += _2
-    return *ended(leg, words, now, used, total), 0
+    return *ended(leg, words, now, fired, wait, total), 0
 
 
 @compiled(_nrt=False)

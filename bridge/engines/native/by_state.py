@@ -5,20 +5,20 @@ and another the reaction, from Walker's alias table. No step depends on which re
 processor never has to guess.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
 from bridge.engines.native.chance import (
     FRACTION_BITS,
+    exponential,
     fraction,
     taken_from,
     uniform,
 )
 from bridge.engines.native.channels import Channel, Channels, Product
-from bridge.engines.native.lanes import LANES, aligned, in_blocks, prefetch, step_and_pick
-from bridge.engines.native.loop import EVENTS_PER_CALL, WAITS, Advance, drive, ended
+from bridge.engines.native.lanes import LANES, aligned, in_blocks, resolve_aliases, step_and_pick
+from bridge.engines.native.loop import EVENTS_PER_CALL, HIGHEST_TOTAL, Advance, drive, ended
 from bridge.engines.native.machine import compiled
 
 _MOST_GROUPS = 32
@@ -28,7 +28,7 @@ _MOST_CELLS = 1 << 16
 """Of the alias tables, whose much used part has to stay in the processor's cache."""
 _FRACTION = (1 << FRACTION_BITS) - 1
 _U = np.uint64
-_1, _16, _LOW = _U(1), _U(16), _U(0xFFFF)
+_16, _LOW = _U(16), _U(0xFFFF)
 
 
 class ByState:
@@ -77,10 +77,10 @@ class ByState:
         states, groups, _ = constants.shape
         # The remainder is for steps that can't happen, and lead to no state.
         after = (np.arange(states).reshape(-1, 1, 1, 1) + self.shifts[channels]) % states
-        sides = (channels + (after * groups << 16)).astype(np.uint64)
+        sides = (channels * (2 * groups // LANES) + (after * groups << 16)).astype(np.uint64)
         outcomes = sides[..., 0] + (sides[..., 1] << _U(32))
         thresholds = np.ceil(np.minimum(shares, 1) * 2.0**FRACTION_BITS).astype(np.int64)
-        cells = (aligned(np.moveaxis(each, 2, 0)) for each in (thresholds, outcomes))
+        cells = (aligned(each.swapaxes(1, 2)) for each in (thresholds, outcomes))
         return Tables(self, (aligned(constants.sum(axis=2)), *cells))
 
 
@@ -97,7 +97,8 @@ class Tables:
         layout = self._layout
         blocks = (0,) * (len(layout.factors) // (2 * LANES))
         counts = aligned(layout.less.astype(float)), layout.factors, layout.less, layout.bits
-        model = blocks, *self._tables, layout.steps, *counts
+        chosen = aligned(np.zeros(LANES * len(blocks), np.uint64))
+        model = blocks, *self._tables, chosen, layout.steps, *counts
         return lambda leg: _advance(model, tuple(leg))
 
 
@@ -125,39 +126,41 @@ def _alias_tables(constants: Any, members: Any) -> tuple[Any, Any]:
 
 
 @compiled(_nrt=False)
-def _fire(model: Any, leg: Any, pause: float) -> tuple[int, float, int]:
-    """The cells are in the order (member, state, group). An outcome has, for each side of its
-    cell's threshold, 16 bits for the channel and 16 for where the next state's groups begin."""
-    blocks, constants, thresholds, outcomes, steps, counts, factors, less, bits = model
-    x, clock, _, _, _, _, _, stream, waits = leg
+def _fire(model: Any, leg: Any, pause: float, events: int) -> tuple[int, float, int]:
+    """The cells are in the order (state, member, group). An outcome has, for each side of its
+    cell's threshold, 16 bits for the block at which the channel's steps begin, and 16 for where
+    the next state's groups do.
+
+    Each event waits on the one before, through the counts, the weights and the pick. All else is
+    kept off that path, and the processor does it meanwhile.
+    """
+    blocks, constants, thresholds, outcomes, chosen, steps, counts, factors, less, bits = model
+    x, clock, _, _, _, _, _, stream = leg
     groups, width = _U(LANES * len(blocks)), _U(len(thresholds)) // _U(len(constants))
-    base, channel = _U(0), _U(len(steps)) // (groups + groups) - _1
+    base, step = _U(0), _U(len(steps)) - groups - groups
     for place in range(len(bits)):
         base += _U(x[bits[place]]) * groups << _U(place)
     for place in range(len(factors)):
         counts[place] = x[factors[place]] - less[place]
-    now, used, words = clock[0], _U(clock[2]), taken_from(stream)
+    now, fired, wait, words = clock[0], 0, clock[2], taken_from(stream)
     while True:
         share, after = uniform(words)
         spot, after = fraction(after)
         member, spot = spot * np.int64(width) >> FRACTION_BITS, spot * np.int64(width) & _FRACTION
-        row = _U(member * len(constants)) + base
-        # The group is not known yet, but the cells of all groups lie side by side.
-        prefetch(thresholds, row)
-        prefetch(outcomes, row)
-        step = channel * (groups + groups)
+        row = base * width + _U(member) * groups
+        resolve_aliases(blocks, thresholds, outcomes, row, spot, chosen)
         total, group = step_and_pick(blocks, constants, base, counts, steps, step, share)
-        due = now + waits[used] / total
-        if used == WAITS or not (due < pause and 0 < total < math.inf):
+        due = now + wait / total
+        if fired == events or not (due < pause and 0 < total < HIGHEST_TOTAL):
             break
-        cell, words = row + group, after
-        outcome = outcomes[cell] >> _U((spot - thresholds[cell]) >> 63 & 32)
-        channel, base, now, used = outcome & _LOW, outcome >> _16 & _LOW, due, used + _1
+        step, base = (chosen[group] & _LOW) * _U(LANES), chosen[group] >> _16 & _LOW
+        now, fired = due, fired + 1
+        wait, words = exponential(after)
     for place in range(len(factors)):
         x[factors[place]] = counts[place] + less[place]
     for place in range(len(bits)):
-        x[bits[place]] = base // groups >> _U(place) & _1
-    return *ended(leg, words, now, used, total), 0
+        x[bits[place]] = base // groups >> _U(place) & _U(1)
+    return *ended(leg, words, now, fired, wait, total), 0
 
 
 @compiled(_nrt=False)

@@ -69,7 +69,7 @@ _HEIGHTS = np.exp(-_WIDTHS)
 
 
 @compiled(inline="always")
-def _exponential(words: Any) -> tuple[float, Any]:
+def exponential(words: Any) -> tuple[float, Any]:
     """By the ziggurat method, which is exact, and needs no logarithm 98 times in 100."""
     passed = 0.0
     while True:
@@ -88,8 +88,7 @@ def _exponential(words: Any) -> tuple[float, Any]:
 
 @compiled(_nrt=False)
 def draw_waits(stream: Any, waits: Any) -> None:
-    """Many at once, so that the ziggurat's rare paths stay out of the loops."""
     words = taken_from(stream)
     for place in range(len(waits)):
-        waits[place], words = _exponential(words)
+        waits[place], words = exponential(words)
     put_back(stream, words)

@@ -16,7 +16,9 @@ STOPPED, FULL, TIRED, TRIGGERED, BAD_RATE, BAD_COUNT = range(6)
 
 EVENTS_PER_CALL = 2_000_000
 """About a tenth of a second; then Python gets the chance to see Ctrl-C."""
-WAITS = 256
+NOT_DRAWN = -1.0
+HIGHEST_TOTAL = 1e308
+"""Of the propensities. LLVM makes 25 instructions of a test for "above 0 and below infinity"."""
 
 
 class Leg(NamedTuple):
@@ -28,7 +30,10 @@ class Leg(NamedTuple):
 
     x: Any
     clock: Any
-    """(the time of the last reaction or stop, the reactions fired, the `waits` that are used)."""
+    """(the time of the last reaction or stop, the reactions fired, the next one's wait).
+
+    A wait is exponential with a mean of 1, or `NOT_DRAWN`.
+    """
     stop: float
     times: Any
     rows: Any
@@ -37,8 +42,6 @@ class Leg(NamedTuple):
     """The slots that go into `rows`."""
     stream: Any
     """Of random numbers."""
-    waits: Any
-    """`WAITS` exponential ones, and one spare place, which may be read."""
 
 
 Advance = Callable[[Leg], tuple[int, int, int]]
@@ -48,7 +51,7 @@ Advance = Callable[[Leg], tuple[int, int, int]]
 @compiled(_nrt=False)
 def record(leg: Any, row: int, due: float) -> tuple[int, int]:
     """Fill the rows before the next reaction. Returns (TIRED if that is to fire, the next row)."""
-    x, _, stop, times, rows, _, recorded, _, _ = leg
+    x, _, stop, times, rows, _, recorded, _ = leg
     while row < len(rows) and times[row] < min(due, stop):
         for column in range(len(recorded)):
             rows[row, column] = x[recorded[column]]
@@ -58,26 +61,28 @@ def record(leg: Any, row: int, due: float) -> tuple[int, int]:
 
 @compiled(inline="always")
 def drive(fire: Any, model: Any, leg: Any, events: int) -> tuple[int, int, int]:
-    """`fire(model, leg, pause)` goes on until the waits run out or the next reaction is not before
-    `pause`. It returns (why, when that reaction is due or else −1, the last channel)."""
-    _, clock, stop, times, _, row, _, stream, waits = leg
+    """`fire(model, leg, pause, events)` goes on for so many, or until the next reaction is not
+    before `pause`. It returns (why, when that reaction is due, the last channel)."""
+    _, clock, stop, times, _, row, _, stream = leg
+    if clock[2] == NOT_DRAWN:
+        draw_waits(stream, clock[2:])
     why, channel, enough = TIRED, 0, clock[1] + events
     while why == TIRED and clock[1] < enough:
-        if clock[2] >= WAITS:
-            draw_waits(stream, waits[:WAITS])
-            clock[2] = 0
-        why, due, channel = fire(model, leg, min(times[row], stop))
-        if due >= 0:
+        why, due, channel = fire(model, leg, min(times[row], stop), int(enough - clock[1]))
+        if why == TIRED:
             why, row = record(leg, row, due)
     return why, row, channel
 
 
 @compiled(inline="always")
-def ended(leg: Any, words: Any, now: float, used: Any, total: float) -> tuple[int, float]:
+def ended(
+    leg: Any, words: Any, now: float, fired: int, wait: float, total: float
+) -> tuple[int, float]:
     """Store where a `fire` got to, and give the first two of its results."""
-    _, clock, _, _, _, _, _, stream, waits = leg
+    _, clock, _, _, _, _, _, stream = leg
     put_back(stream, words)
-    clock[0], clock[1], clock[2] = now, clock[1] + (used - clock[2]), used
-    if not total < math.inf:
-        return BAD_RATE, -1.0
-    return TIRED, -1.0 if used == WAITS else now + waits[used] / total if total > 0 else math.inf
+    clock[0], clock[1], clock[2] = now, clock[1] + fired, wait
+    return (
+        TIRED if total < HIGHEST_TOTAL else BAD_RATE,
+        now + wait / total if total > 0 else math.inf,
+    )

@@ -16,10 +16,10 @@ from bridge.engines.native.events import Agenda
 from bridge.engines.native.loop import (
     BAD_COUNT,
     BAD_RATE,
+    NOT_DRAWN,
     STOPPED,
     TIRED,
     TRIGGERED,
-    WAITS,
     Advance,
     Leg,
 )
@@ -139,8 +139,7 @@ class _Run:
         self.equations, self.channels = simulator._equations, simulator._channels
         self.times = times.copy()
         self.x = np.ones(self.channels.programs.size)
-        self.clock = np.array([0.0, 0.0, WAITS])
-        self.waits = np.ones(WAITS + 1)
+        self.clock = np.array([0.0, 0.0, NOT_DRAWN])
         self.agenda = Agenda(self.equations, np.random.default_rng(seed))
         self.state = {
             name: self.equations.initial[name]
@@ -169,7 +168,6 @@ class _Run:
                 row,
                 channels.recorded_slots,
                 self.stream,
-                self.waits,
             )
             why, row, channel = self.advance(leg)
             odometer.passed(self.clock[0] / times[-1] if times[-1] else 1.0)
@@ -208,7 +206,7 @@ class _Run:
         )
         self.x[1:] = [*(state[n] if n in boundary else round(state[n]) for n in slots), *constants]
         self.clock[0] = time
-        self.clock[2] += 1  # a wait that has outlasted a stop is no fair draw
+        self.clock[2] = NOT_DRAWN  # a wait that has outlasted a stop is no fair draw
         self.advance = quick.begin(self.x) if quick else self._by_tree()
         # `time >= t` turns true at t, and `time > t` just after it.
         stops = (each for moment in moments for each in (moment, math.nextafter(moment, math.inf)))

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from bridge.engines.native.chance import taken_from, uniform
-from bridge.engines.native.loop import BAD_COUNT, BAD_RATE, TIRED, TRIGGERED, WAITS, drive, ended
+from bridge.engines.native.chance import exponential, taken_from, uniform
+from bridge.engines.native.loop import BAD_COUNT, BAD_RATE, TIRED, TRIGGERED, drive, ended
 from bridge.engines.native.machine import compiled, execute
 
 FAN_OUT, ROOT_FAN_OUT = 8, 16
@@ -56,7 +56,7 @@ def weigh_all(
 
 
 @compiled(_nrt=False)
-def _fire(model: Any, leg: Any, pause: float) -> tuple[int, float, Any]:
+def _fire(model: Any, leg: Any, pause: float, events: int) -> tuple[int, float, Any]:
     """The channel that it returns is the reaction's leaf.
 
     `wiring` is the model's fixed structure:
@@ -70,14 +70,15 @@ def _fire(model: Any, leg: Any, pause: float) -> tuple[int, float, Any]:
     """
     wiring, (entries, weights, sums, stack, truth), table = model
     nodes, scripts, plans, code, triggers = wiring
-    x, clock, _, _, _, _, _, stream, waits = leg
-    now, used, words = clock[0], _U(clock[2]), taken_from(stream)
+    x, clock, _, _, _, _, _, stream = leg
+    now, fired, wait, words = clock[0], 0, clock[2], taken_from(stream)
     why, node, total = TIRED, _U(0), weights[0]
-    while why == TIRED:
-        due = now + waits[used] / total
-        if used == WAITS or not (due < pause and total > 0):
+    while why == TIRED and fired < events:
+        due = now + wait / total
+        if not (due < pause and total > 0):
             break
-        now, used = due, used + _1
+        now, fired = due, fired + 1
+        wait, words = exponential(words)
         left, words = uniform(words)
         left *= total
         node, end = _1, _U(ROOT_FAN_OUT)
@@ -147,8 +148,8 @@ def _fire(model: Any, leg: Any, pause: float) -> tuple[int, float, Any]:
             if (execute(code, triggers[index], x, stack) != 0) != truth[index]:
                 why = TRIGGERED
     weights[0] = total
-    _, due = ended(leg, words, now, used, total)
-    return why, due if why == TIRED else -1.0, np.int64(node)
+    _, due = ended(leg, words, now, fired, wait, total)
+    return why, due, np.int64(node)
 
 
 @compiled(_nrt=False)
