@@ -10,6 +10,7 @@ import numpy as np
 
 from bridge.engines.native.chance import exponential, taken_from, uniform
 from bridge.engines.native.channels import Channels, Product
+from bridge.engines.native.lanes import prefetch
 from bridge.engines.native.loop import EVENTS_PER_CALL, HIGHEST_TOTAL, Advance, drive, ended
 from bridge.engines.native.machine import compiled
 
@@ -22,6 +23,8 @@ _ENTRY, _PLACE, _CHANGES, _LINKS, _HEAD = (_U(n) for n in range(5))
 follow: (slot in x, change), and (another record, the step in its entry). All that a reaction needs
 is thus side by side in memory, and beside that of its neighbours."""
 _1, _2 = _U(1), _U(2)
+_CACHED_WORDS, _LINE = 1 << 18, 16
+"""About as much of the records as a processor's own cache holds, and one line of that."""
 
 
 class ByClass:
@@ -98,6 +101,17 @@ class Classes:
         return lambda leg: _advance(model, tuple(leg))
 
 
+@compiled(inline="always")
+def _pick(words: Any, sums: Any, total: float, members: Any, sizes: Any) -> tuple[Any, Any]:
+    """Where a reaction's record starts, and the generator's next words."""
+    spot, words = uniform(words)
+    share, words = uniform(words)
+    chosen = _U(0)
+    for c in range(len(sums)):  # counted, as a search's branch can't be predicted
+        chosen += _U(sums[c] <= share * total)
+    return _U(members[chosen, _U(np.int64(spot * sizes[chosen]))]), words
+
+
 @compiled(_nrt=False)
 def _fire(model: Any, leg: Any, pause: float, events: int) -> tuple[int, float, int]:
     factors, less, constants, classes, records, members, sizes, sums = model
@@ -112,13 +126,13 @@ def _fire(model: Any, leg: Any, pause: float, events: int) -> tuple[int, float, 
         if fired == events or not (due < pause and 0 < total < HIGHEST_TOTAL):
             break
         now, fired = due, fired + 1
-        spot, words = uniform(words)
-        share, words = uniform(words)
+        start, words = _pick(words, sums, total, members, sizes)
         wait, words = exponential(words)
-        chosen = _U(0)
-        for c in range(len(sums)):  # counted, as a search's branch can't be predicted
-            chosen += _U(sums[c] <= share * total)
-        start = _U(members[chosen, _U(np.int64(spot * sizes[chosen]))])
+        if len(records) > _CACHED_WORDS:
+            # One event changes little here, so the next draws mostly pick what they would now.
+            guess = _pick(words, sums, total, members, sizes)[0]
+            for line in range(-3, 4):
+                prefetch(records, np.int64(guess) + line * _LINE)
         at = start + _HEAD
         for _ in range(records[start + _CHANGES]):
             x[_U(records[at])] += records[at + _1]

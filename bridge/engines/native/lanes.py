@@ -73,6 +73,20 @@ def _running_sums(builder: Any, weights: Any) -> tuple[Any, Any]:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Start to bring `array[at]` into the processor's cache. A place outside does no harm."""
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(array)(context, builder, values[0]).data
+        place, flag = builder.gep(data, [values[1]]), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(8).as_pointer(), flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        builder.call(function, [builder.bitcast(place, kind.args[0]), flag(0), flag(3), flag(1)])
+
+    return types.none(array, at), write
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def resolve_aliases(
     _: Any, blocks: Any, thresholds: Any, outcomes: Any, at: Any, spot: Any, chosen: Any
 ) -> Any:
