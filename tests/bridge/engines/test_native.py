@@ -179,7 +179,8 @@ def test_two_complexes_a_transition_and_a_general_propensity():
 
 
 def test_a_thousand_variables_from_a_finite_pool():
-    result = bridge.simulate(chain(1000, 600, fixed=False), 300, 301, seed=1).isel(
+    """The two sides differ by 0.1% ± 0.2% over so long a run."""
+    result = bridge.simulate(chain(1000, 600, fixed=False), 3000, 3001, seed=1).isel(
         time=slice(50, None)
     )
     bound = sum(result[f"s{i}"] for i in range(1000))
