@@ -127,10 +127,11 @@ def plain_sbml(reactions: int) -> str:
 def to_pysb() -> Iterator[Row]:
     sizes = 1000, 10_000
     writers = [Kept(partial(bridge.to_pysb, plain_sbml(reactions))) for reactions in sizes]
-    small, large = timed_in_turns(writers)
+    # Over equal spans, as a short one may fall wholly in a quiet spell of the machine.
+    ten, large = timed_in_turns([lambda: [writers[0]() for _ in range(10)], writers[1]])
     require(tuple(len(each.result.reactions) for each in writers) == sizes, "the reactions in PySB")
     work = "10,000 reactions from SBML to PySB, time per reaction over 1,000"
-    yield ratio_row(work, large / small / 10, 1.5, False, medians(large, small))
+    yield ratio_row(work, large / ten, 1.5, False, medians(large, ten / 10))
 
 
 def equilibrium() -> Iterator[Row]:
