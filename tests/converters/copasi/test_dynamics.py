@@ -197,8 +197,8 @@ def test_each_feature_of_an_event(flag):
 @pytest.mark.parametrize(
     "name", ["brusselator", "YeastGlycolysis", "NF-kappaB", "CircadianClock", "LM-test1"]
 )
-def test_copasis_own_examples(name, tmp_path, monkeypatch):
-    # COPASI, run alone as the reference, writes the reports that a file names.
-    monkeypatch.chdir(tmp_path)
+def test_copasis_own_examples(name):
     path = Path(basico.__file__).parent / "data" / f"{name}.cps"
-    assert_as_in_copasi(path.read_text(encoding="utf-8"), rtol=1e-4)
+    # COPASI, run alone as the reference, would write the reports that a file names.
+    text = re.sub(r'(<Report [^>]*target=")[^"]*', r"\1", path.read_text(encoding="utf-8"))
+    assert_as_in_copasi(text, rtol=1e-4)
