@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from bridge.engines.native.chance import draw_waits, put_back
+from bridge.engines.native.chance import put_back
 from bridge.engines.native.machine import compiled
 
 # Why a loop returned.
@@ -16,7 +16,6 @@ STOPPED, FULL, TIRED, TRIGGERED, BAD_RATE, BAD_COUNT = range(6)
 
 EVENTS_PER_CALL = 2_000_000
 """About a tenth of a second; then Python gets the chance to see Ctrl-C."""
-NOT_DRAWN = -1.0
 HIGHEST_TOTAL = 1e308
 """Of the propensities. LLVM makes 25 instructions of a test for "above 0 and below infinity"."""
 
@@ -32,7 +31,7 @@ class Leg(NamedTuple):
     clock: Any
     """(the time of the last reaction or stop, the reactions fired, the next one's wait).
 
-    A wait is exponential with a mean of 1, or `NOT_DRAWN`.
+    A wait is exponential with a mean of 1.
     """
     stop: float
     times: Any
@@ -63,9 +62,7 @@ def record(leg: Any, row: int, due: float) -> tuple[int, int]:
 def drive(fire: Any, model: Any, leg: Any, events: int) -> tuple[int, int, int]:
     """`fire(model, leg, pause, events)` goes on for so many, or until the next reaction is not
     before `pause`. It returns (why, when that reaction is due, the last channel)."""
-    _, clock, stop, times, _, row, _, stream = leg
-    if clock[2] == NOT_DRAWN:
-        draw_waits(stream, clock[2:])
+    _, clock, stop, times, _, row, _, _ = leg
     why, channel, enough = TIRED, 0, clock[1] + events
     while why == TIRED and clock[1] < enough:
         why, due, channel = fire(model, leg, min(times[row], stop), int(enough - clock[1]))

@@ -10,13 +10,12 @@ import numpy as np
 from bridge.engines import odometer
 from bridge.engines.native.by_class import ByClass, Classes
 from bridge.engines.native.by_state import ByState, Tables
-from bridge.engines.native.chance import stream_of
+from bridge.engines.native.chance import draw_waits, stream_of
 from bridge.engines.native.channels import BITS, Channels
 from bridge.engines.native.events import Agenda
 from bridge.engines.native.loop import (
     BAD_COUNT,
     BAD_RATE,
-    NOT_DRAWN,
     STOPPED,
     TIRED,
     TRIGGERED,
@@ -139,7 +138,7 @@ class _Run:
         self.equations, self.channels = simulator._equations, simulator._channels
         self.times = times.copy()
         self.x = np.ones(self.channels.programs.size)
-        self.clock = np.array([0.0, 0.0, NOT_DRAWN])
+        self.clock = np.zeros(3)
         self.agenda = Agenda(self.equations, np.random.default_rng(seed))
         self.state = {
             name: self.equations.initial[name]
@@ -206,7 +205,7 @@ class _Run:
         )
         self.x[1:] = [*(state[n] if n in boundary else round(state[n]) for n in slots), *constants]
         self.clock[0] = time
-        self.clock[2] = NOT_DRAWN  # a wait that has outlasted a stop is no fair draw
+        draw_waits(self.stream, self.clock[2:])  # one that has outlasted a stop is no fair draw
         self.advance = quick.begin(self.x) if quick else self._by_tree()
         # `time >= t` turns true at t, and `time > t` just after it.
         stops = (each for moment in moments for each in (moment, math.nextafter(moment, math.inf)))
